@@ -1,0 +1,1 @@
+"""One file for each method. It defines a function `(y, rate, *, options) -> poles` with its own name."""

@@ -1,0 +1,49 @@
+"""Check what a caller hands to `estimate`."""
+
+import math
+import numbers
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from modemeter.arrays import Samples
+
+MIN_SAMPLES = 16
+MAX_VALUES = 50_000_000
+
+
+def check_samples(y: ArrayLike) -> Samples:
+    """A copy of the samples with one column for each channel. Masked values become NaN."""
+    if np.iscomplexobj(y):
+        raise ValueError("y is complex. Give real signals, such as the magnitude or the angle of a phasor.")
+    try:
+        samples: Samples = np.array(np.ma.filled(np.ma.asarray(y, dtype=float), np.nan))
+    except (TypeError, ValueError):
+        raise ValueError("y should be an array of numbers, of shape (samples,) or (samples, channels).") from None
+    if samples.ndim not in (1, 2) or samples.size == 0:
+        raise ValueError(f"y has the shape {samples.shape}. It should be (samples,) or (samples, channels).")
+    samples = samples.reshape(len(samples), -1)
+    if len(samples) < MIN_SAMPLES:
+        hint = " If each row is a channel, transpose it." if samples.shape[1] > len(samples) else ""
+        raise ValueError(f"y has {len(samples)} samples, and at least {MIN_SAMPLES} are needed.{hint}")
+    if samples.size > MAX_VALUES:
+        raise ValueError(f"y has {samples.size} values, and the limit is {MAX_VALUES}. Use a shorter window.")
+    if np.isinf(samples).any():
+        row, column = np.argwhere(np.isinf(samples))[0]
+        raise ValueError(f"y is infinite at sample {row} of channel {column}. Mark a lost sample with NaN.")
+    return samples
+
+
+def check_rate(rate: float) -> float:
+    """The rate, in samples per second."""
+    if not isinstance(rate, numbers.Real) or not 0 < float(rate) < math.inf:
+        raise ValueError(f"rate = {rate!r} should be a number of samples per second, above 0.")
+    return float(rate)
+
+
+def check_band(band_hz: Sequence[float]) -> tuple[float, float]:
+    """The band's lower and upper edge."""
+    if np.shape(band_hz) != (2,) or not 0 <= band_hz[0] < band_hz[1] < math.inf:
+        raise ValueError(f"band_hz = {band_hz!r} should be two frequencies, the lower first, such as (0.1, 3).")
+    return float(band_hz[0]), float(band_hz[1])

@@ -1,0 +1,113 @@
+"""What an estimator returns."""
+
+import cmath
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from modemeter.arrays import Complexes, Floats
+
+
+@dataclass(frozen=True)
+class Pole:
+    """A pole `sigma + jω` in 1/s, and the figures that engineers quote for it.
+
+    >>> pole = Pole(complex(-3, 4))
+    >>> pole.damping_ratio, round(pole.frequency_hz, 4)
+    (0.6, 0.6366)
+    """
+
+    pole: complex
+
+    @property
+    def sigma(self) -> float:
+        """The real part, in 1/s: negative for a swing that dies out."""
+        return float(self.pole.real)
+
+    @property
+    def frequency_hz(self) -> float:
+        """The damped frequency, ω/2π."""
+        return abs(float(self.pole.imag)) / (2 * math.pi)
+
+    @property
+    def damping_ratio(self) -> float:
+        """-sigma/|pole|, as a fraction."""
+        return -self.sigma / float(abs(self.pole)) if self.pole else 0.0
+
+    def within(self, band_hz: Sequence[float]) -> bool:
+        """Whether the frequency lies in a band, edges included."""
+        return band_hz[0] <= self.frequency_hz <= band_hz[1]
+
+
+@dataclass(frozen=True)
+class Mode(Pole):
+    """An estimated mode. Channel c holds amplitude[c] exp(sigma t) cos(ωt + phase[c]), t from the first sample.
+
+    Amplitudes have the channels' own units, and phases are in radians. Both are empty if the shape is unknown.
+    The intervals are (low, high) at 95 %, or None if the method gives none.
+    """
+
+    amplitude: Floats = field(default_factory=lambda: np.empty(0), compare=False)
+    phase: Floats = field(default_factory=lambda: np.empty(0), compare=False)
+    damping_interval: tuple[float, float] | None = None
+    frequency_interval: tuple[float, float] | None = None
+
+    @property
+    def shape(self) -> Complexes:
+        """Amplitude and phase as one complex number for each channel."""
+        return np.asarray(self.amplitude) * np.exp(1j * np.asarray(self.phase))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The modes that a method found in the band, sorted by frequency, and those it found outside.
+
+    `steps` says what was done to the data. `reason` says why there are no modes, if there are none.
+    """
+
+    method: str
+    modes: tuple[Mode, ...]
+    out_of_band: tuple[Mode, ...] = ()
+    steps: tuple[str, ...] = ()
+    reason: str | None = None
+
+
+def as_modes(found: object) -> tuple[Mode, ...]:
+    """Modes, sorted by frequency, from what a user's function returned: poles, modes or an estimate.
+
+    A pole stands for its conjugate too, so a pair that is listed whole counts once.
+
+    >>> [mode.pole for mode in as_modes([-1 + 5j, -1 - 5j, -2 - 3j])]
+    [(-2+3j), (-1+5j)]
+    """
+    if isinstance(found, Estimate):
+        found = found.modes + found.out_of_band
+    if not isinstance(found, Iterable) or isinstance(found, str | bytes | dict):
+        raise TypeError(f"an estimator returns a list of poles or Mode objects, not {type(found).__name__}")
+    modes = [_as_mode(item) for item in found]
+    upper = [mode for mode in modes if mode.pole.imag >= 0]
+    unpaired = np.array([mode.pole for mode in upper], dtype=complex)
+    for mode in modes:
+        if mode.pole.imag < 0:
+            twins = np.flatnonzero(np.abs(unpaired - mode.pole.conjugate()) <= 1e-6 * abs(mode.pole))
+            unpaired[twins[:1]] = np.inf
+            if not twins.size:
+                upper.append(replace(mode, pole=mode.pole.conjugate(), phase=-np.asarray(mode.phase)))
+    return tuple(sorted(upper, key=lambda mode: mode.frequency_hz))
+
+
+def _as_mode(item: object) -> Mode:
+    pole = item.pole if isinstance(item, Mode) else item
+    if not isinstance(pole, numbers.Complex) or isinstance(pole, bool):
+        raise TypeError(f"a pole is a complex number in 1/s, not {type(pole).__name__}")
+    if not cmath.isfinite(pole):
+        raise ValueError(f"the pole {pole} is not finite")
+    if not isinstance(item, Mode):
+        return Mode(complex(pole))
+    amplitude, phase = np.asarray(item.amplitude, dtype=float), np.asarray(item.phase, dtype=float)
+    if amplitude.shape != phase.shape:
+        raise ValueError("a mode needs one amplitude and one phase for each channel")
+    return replace(item, pole=complex(pole), amplitude=amplitude.ravel(), phase=phase.ravel())

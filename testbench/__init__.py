@@ -1,0 +1,38 @@
+"""Score oscillation mode estimators against the eigenvalues of a simulated grid.
+
+The names below are imported when they are first used, so that the command starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from testbench.errors import BenchError, InputError, RunError
+
+if TYPE_CHECKING:
+    from testbench.scenario.load import load_scenario
+    from testbench.scenario.schema import Scenario
+    from testbench.study.modes import modes
+    from testbench.study.results import Results
+    from testbench.study.run import run
+
+__all__ = ["BenchError", "InputError", "Results", "RunError", "Scenario", "load_scenario", "modes", "run"]
+
+_HOMES = {
+    "Results": "study.results",
+    "Scenario": "scenario.schema",
+    "load_scenario": "scenario.load",
+    "modes": "study.modes",
+    "run": "study.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("pmu-testbench")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'testbench' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"testbench.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,50 @@
+"""The `testbench` command. Each subcommand has a file that parses, calls the library and prints."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+import testbench
+from testbench.cli import list_command, modes_command, run_command
+from testbench.errors import BenchError, InputError
+from testbench.report.wording import printable
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Return 0 for success, 1 for a run that could not be scored, and 2 for bad input."""
+    parser = argparse.ArgumentParser(
+        prog="testbench",
+        description="Score oscillation mode estimators against the eigenvalues of a simulated power grid.",
+        epilog="To begin: testbench run kundur-line-trip --out out",
+    )
+    parser.add_argument("--version", action="version", version=f"pmu-testbench {testbench.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in (list_command, modes_command, run_command):
+        command.register(commands)
+    options = parser.parse_args(arguments)
+
+    log, handler = logging.getLogger("testbench"), _Notices()
+    log.addHandler(handler)
+    try:
+        options.execute(options)
+        sys.stdout.flush()
+    except BenchError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        log.removeHandler(handler)
+    return 0
+
+
+class _Notices(logging.Handler):
+    """Looks up standard error at each message, because a progress bar replaces it for a while."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"note: {printable(record.getMessage())}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Cases, events, simulation and eigenvalues. Only this package imports ANDES, and only when it must."""

@@ -1,0 +1,69 @@
+"""Find the files of a grid: a built-in one, or a user's own."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+from testbench.errors import InputError, choices, listing
+from testbench.files import BUILTIN, read_bytes
+
+MAX_FILE_MB = 50
+_FORMATS = (".xlsx", ".json", ".raw")
+
+
+@dataclass(frozen=True)
+class Case:
+    """The files that define a grid. `digest` is a hash of their content."""
+
+    name: str
+    path: Path
+    dyr: Path | None
+    digest: str
+
+
+def builtin_grids() -> dict[str, Path]:
+    """The case files of the built-in grids, by name."""
+    return dict(sorted((path.stem, path) for path in (BUILTIN / "grids").glob("*.json")))
+
+
+def about_builtin(name: str) -> dict[str, str]:
+    """The description, origin and notes that a built-in case carries in its Summary table."""
+    rows = json.loads(builtin_grids()[name].read_text(encoding="utf-8"))["Summary"]
+    return {row["field"]: row["comment"] for row in rows}
+
+
+def looks_like_path(name: str) -> bool:
+    """Whether a name was meant as a file, and not as something built in."""
+    return bool(Path(name).suffix) or Path(name).name != name
+
+
+def find_case(grid: str | Path, dyr: str | Path | None = None) -> Case:
+    """Resolve a built-in name or a path. A PSS/E raw file takes the dyr file of the same name by default."""
+    builtin = builtin_grids().get(str(grid))
+    if builtin is None and not looks_like_path(str(grid)):
+        raise InputError(f'"{grid}" is neither a built-in grid nor a case file. {choices(str(grid), builtin_grids())}')
+    path = builtin or Path(grid)
+    content = [read_bytes(path, MAX_FILE_MB)]
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(
+            f"{path} is not a case with dynamic data. Give an ANDES .xlsx or .json file, "
+            "or a PSS/E .raw file with its .dyr."
+        )
+    dynamics = Path(dyr) if dyr else _dyr_beside(path) if path.suffix.lower() == ".raw" else None
+    if dynamics:
+        content.append(read_bytes(dynamics, MAX_FILE_MB))
+    digest = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in content)).hexdigest()
+    return Case(str(grid) if builtin else path.name, path, dynamics, digest)
+
+
+def _dyr_beside(raw: Path) -> Path:
+    nearby = sorted(path for path in raw.parent.iterdir() if path.suffix.lower() == ".dyr")
+    for path in nearby:
+        if path.stem.lower() == raw.stem.lower():
+            return path
+    found = f" Beside it are {listing(path.name for path in nearby)}." if nearby else ""
+    raise InputError(
+        f"{raw} holds no dynamic data, and there is no {raw.stem}.dyr beside it. "
+        f"Name the dyr file with --dyr, or with the key dyr in a scenario.{found}"
+    )

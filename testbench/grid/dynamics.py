@@ -1,0 +1,218 @@
+"""A grid's differential-algebraic equations, at a solved power flow, ready to be switched and evaluated."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from modemeter.arrays import Floats
+from testbench.errors import BenchError, InputError, RunError, listing
+from testbench.grid.actions import Action, require_connected
+from testbench.grid.case import Case
+from testbench.grid.layout import Branch, Grid, Machine
+from testbench.grid.loader import System, quiet, read_case, unreadable
+from testbench.grid.motors import seed_motors
+
+MAX_STATES = 5000
+_POWER_FLOW_TOLERANCE = 1e-9
+_START_TOLERANCE = 1e-4  # the mismatch at which ANDES itself says that initialisation failed
+
+
+class Dynamics:
+    """T dx/dt = f(x, y) and 0 = g(x, y), as ANDES models them. `state` is x followed by y.
+
+    Each instance has a new ANDES system, because one that has run cannot solve a power flow again.
+    Call its methods inside `quiet()`.
+    """
+
+    def __init__(self, case: Case, actions: Sequence[Action] = ()) -> None:
+        self.system, notices = read_case(case)
+        self._shunts = self._add_switched_devices(actions)
+        with quiet() as log:
+            try:
+                if not self.system.setup() or any(line.startswith("Error") for line in log):
+                    raise unreadable(case, [line for line in log if line.startswith("Error")][:1] or log)
+                self.grid = _describe(self.system, case.name)
+                require_connected(self.grid, [branch.closed for branch in self.grid.branches])
+                self._solve_power_flow()
+                self._initialise()
+            except BenchError:
+                raise
+            except (LookupError, TypeError, ValueError, AttributeError) as error:  # a missing device, or bad data
+                raise unreadable(case, [f"{type(error).__name__}: {error}"]) from None
+        notices += [f"ANDES changed data of the case: {line[:160]}" for line in log if "corrected to" in line][:5]
+        stiff = any(model.n and model.ue.v.any() for model in (self.system.Slack, self.system.PLBVFU1))
+        self.grid = replace(self.grid, stiff=stiff, notices=tuple(notices))
+        self.speeds = np.array([model.omega.a[k] for model, k in _machines(self.system)])
+        self.angles = np.array([model.delta.a[k] for model, k in _machines(self.system)])
+        self._start_voltage = self.system.Bus.v.v.copy()
+
+    @property
+    def state(self) -> Floats:
+        return np.concatenate([self.system.dae.x, self.system.dae.y])
+
+    @state.setter
+    def state(self, values: Floats) -> None:
+        dae = self.system.dae
+        dae.x[:], dae.y[:] = values[: dae.n], values[dae.n :]
+        self.system.vars_to_models()
+
+    @property
+    def inertia(self) -> Floats:
+        """The inertia of each machine, or 0 for one that is out of service."""
+        return np.array([model.M.v[k] * model.ue.v[k] for model, k in _machines(self.system)])
+
+    def mean_speed(self) -> float:
+        """The speed of the centre of inertia, per unit."""
+        return float(np.average(self.system.dae.x[self.speeds], weights=self.inertia))
+
+    def mismatch(self) -> Floats:
+        """f and g at the present state. A state beyond its anti-windup limit is put back on it."""
+        self.system.TDS.niter = 0
+        self.system.TDS.fg_update(self.system.exist.pflow_tds)
+        return np.concatenate([self.system.dae.f, self.system.dae.g])
+
+    def switch(self, action: Action, share: float = 1.0) -> None:
+        """Carry out an action, or a share of a fault or load step."""
+        system, change = self.system, action.change * share
+        if action.kind == "fault":
+            k = self._shunts["fault", action.target]
+            system.Fault.gf.v[k] += change.real
+            system.Fault.bf.v[k] += change.imag
+        elif action.kind == "load":
+            k, voltage = self._shunts["load", action.target], self._start_voltage[action.target]
+            for names, power in (("Ppf Ipeq Req", change.real), ("Qpf Iqeq Xeq", change.imag)):
+                for exponent, name in enumerate(names.split()):
+                    getattr(system.PQ, name).v[k] += power / voltage**exponent
+        elif action.kind == "branch":
+            system.set_status("Line", system.Line.idx.v[action.target], int(change.real > 0))
+            # ANDES keeps a zero admittance for a line that was open at the start.
+            series = _series_admittance(system.Line)[action.target]
+            system.Line.ghk.v[action.target], system.Line.bhk.v[action.target] = series.real, series.imag
+        else:
+            model, k = list(_machines(system))[action.target]
+            if action.kind == "machine":
+                system.set_status(model.class_name, model.idx.v[k], 0)
+            else:
+                reference = system.SynGen.get_vref(system, model.idx.v[k])
+                system.SynGen.set_vref(system, model.idx.v[k], reference + change.real)
+
+    def _add_switched_devices(self, actions: Sequence[Action]) -> dict[tuple[str, int], int]:
+        """An idle fault or an empty load at each bus that will need one, and its position in its model."""
+        system, positions = self.system, {}
+        for kind, bus in dict.fromkeys((a.kind, a.target) for a in actions if a.kind in ("fault", "load")):
+            model, values = (system.Fault, {"tf": -1}) if kind == "fault" else (system.PQ, {"Vn": system.Bus.Vn.v[bus]})
+            system.add(model.class_name, {"bus": system.Bus.idx.v[bus], **values})
+            positions[kind, bus] = model.n - 1
+        return positions
+
+    def _solve_power_flow(self) -> None:
+        from andes.linsolvers.solverbase import Solver
+
+        system, flow = self.system, self.system.PFlow
+        if not (system.Slack.n and system.Slack.ue.v.any()):
+            raise InputError(f'The grid "{self.grid.name}" has no slack generator in service. Add one.')
+        # ANDES's default solver can crash the interpreter when the pattern of the Jacobian changes.
+        flow.solver, system.TDS.solver = Solver("spsolve"), Solver("spsolve")
+        flow.config.tol, flow.config.max_iter = _POWER_FLOW_TOLERANCE, 40
+        flow.init()
+        seed_motors(system)
+        try:
+            flow.nr_solve()
+        except RuntimeError:  # a singular Jacobian
+            flow.mis.append(np.inf)
+        # Rounding keeps a grid with very short lines from the tight tolerance.
+        flow.converged = bool(flow.mis[-1] < 1e-6)
+        if not flow.converged:
+            raise RunError(
+                f'The power flow of the grid "{self.grid.name}" does not converge. '
+                "Check its loads, dispatch and impedances."
+            )
+        flow.x_sol, flow.y_sol = system.dae.x.copy(), system.dae.y.copy()
+        system.b_update(flow.models)
+
+    def _initialise(self) -> None:
+        system, dae = self.system, self.system.dae
+        states = sum(model.n * len(model.states) for model in system.models.values())
+        if states > MAX_STATES:
+            raise InputError(
+                f'The grid "{self.grid.name}" has {states} states, and the limit is {MAX_STATES}. Reduce it.'
+            )
+        system.TDS.config.test_init = system.TDS.config.criteria = 0  # we check both ourselves
+        system.TDS.init()
+        for (kind, _), k in self._shunts.items():
+            if kind == "fault":
+                system.Fault.gf.v[k], system.Fault.bf.v[k], system.Fault.uf.v[k] = 0, 0, 1
+        mismatch = np.nan_to_num(np.abs(self.mismatch()), nan=np.inf)
+        mismatch[system.no_check_init] = 0
+        if mismatch.max() > _START_TOLERANCE:
+            worst = [dae.xy_name[k] for k in np.argsort(-mismatch)[:3] if mismatch[k] > _START_TOLERANCE]
+            raise RunError(
+                f'The grid "{self.grid.name}" does not start at an equilibrium: the equations of {listing(worst)} '
+                f"are off by up to {mismatch.max():.2g}. Check the limits and parameters of those devices."
+            )
+
+
+def _machines(system: System) -> Iterator[tuple[Any, int]]:
+    """Each machine with a rotor, as its ANDES model and its position there."""
+    for model in system.SynGen.models.values():
+        if "M" in model.num_params:
+            yield from ((model, k) for k in range(model.n))
+
+
+def _series_admittance(line: Any) -> Any:
+    return 1 / (line.r.v + 1e-8 + 1j * (line.x.v + 1e-8))  # with the guard that ANDES adds
+
+
+def _name(idx: Any) -> str:
+    """A spreadsheet may turn bus 7 into 7.0."""
+    return str(int(idx)) if isinstance(idx, float) and idx.is_integer() else str(idx)
+
+
+def _describe(system: System, name: str) -> Grid:
+    buses = tuple(_name(idx) for idx in system.Bus.idx.v)
+    excited = {
+        syn
+        for model in system.Exciter.models.values()
+        if model.n
+        for syn, on in zip(model.syn.v, model.u.v, strict=True)
+        if on
+    }
+    machines = tuple(
+        Machine(
+            _name(model.idx.v[k]),
+            _name(model.bus.v[k]),
+            float(model.M.v[k]),
+            bool(model.ue.v[k]),
+            model.idx.v[k] in excited,
+        )
+        for model, k in _machines(system)
+    )
+    ends = [(system.Jumper, "bus1", "bus2"), *((system.Fortescue, "bus", "bus" + phase) for phase in "abc")]
+    ties = tuple(
+        (_name(model.params[first].v[k]), _name(model.params[second].v[k]))
+        for model, first, second in ends
+        for k in range(model.n)
+        if model.ue.v[k]
+    )
+    alone = {buses[k] for k in system.Bus.islanded_buses} - {m.bus for m in machines if m.in_service}
+    return Grid(
+        name, float(system.config.freq), float(system.config.mva), buses, tuple(_branches(system.Line)), machines, ties,
+        dead_buses=tuple(bus for bus in buses if bus in alone),
+    )  # fmt: skip
+
+
+def _branches(line: Any) -> Iterator[Branch]:
+    if not line.n:
+        return
+    series = _series_admittance(line)
+    shunt = line.g1.v + line.g.v / 2 + 1j * (line.b1.v + line.b.v / 2)  # ANDES uses this one at both ends
+    ratio = line.tap.v * np.exp(1j * line.phi.v)
+    two_port = np.array([(series + shunt) / abs(ratio) ** 2, -series / ratio.conj(), -series / ratio, series + shunt])
+    circuits: Counter[frozenset[str]] = Counter()
+    for k in range(line.n):
+        ends = _name(line.bus1.v[k]), _name(line.bus2.v[k])
+        circuits[frozenset(ends)] += 1
+        yield Branch(*ends, circuits[frozenset(ends)], bool(line.ue.v[k]), tuple(two_port[:, k].tolist()))

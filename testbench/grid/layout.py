@@ -1,0 +1,136 @@
+"""What the rest of the bench knows of a grid: its buses, branches and machines."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from testbench.errors import InputError, listing
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A line or transformer. `admittance` is (y11, y12, y21, y22): I1 = y11 V1 + y12 V2, per unit."""
+
+    from_bus: str
+    to_bus: str
+    circuit: int
+    closed: bool
+    admittance: tuple[complex, ...]
+
+
+@dataclass(frozen=True)
+class Machine:
+    """A synchronous machine. `inertia` is 2H on the system base, in seconds."""
+
+    id: str
+    bus: str
+    inertia: float
+    in_service: bool
+    has_exciter: bool
+
+    @property
+    def name(self) -> str:
+        return f"G{self.id}" if self.id.isdecimal() else self.id
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A grid's layout. Buses carry the numbers of the case, as text.
+
+    `ties` are pairs of buses joined by a device other than a branch, and `dead_buses` have no connection at all.
+    `stiff` says that a source without dynamics holds the frequency: an infinite bus.
+    """
+
+    name: str
+    nominal_hz: float
+    base_mva: float
+    buses: tuple[str, ...]
+    branches: tuple[Branch, ...]
+    machines: tuple[Machine, ...]
+    ties: tuple[tuple[str, ...], ...] = ()
+    dead_buses: tuple[str, ...] = ()
+    stiff: bool = False
+    notices: tuple[str, ...] = ()
+
+    def bus(self, bus: int | str) -> int:
+        """The position of a live bus."""
+        if str(bus) in self.dead_buses:
+            raise InputError(f'bus {bus} of the grid "{self.name}" is not connected to anything. Choose another.')
+        if str(bus) not in self.buses:
+            raise InputError(f'bus {bus} is not in the grid "{self.name}". Its buses are {spans(self.buses)}.')
+        return self.buses.index(str(bus))
+
+    def circuits(self, near: int | str, far: int | str, circuit: int | None = None) -> list[int]:
+        """The positions of the branches between two buses, or of the one with that circuit number."""
+        near, far = self.buses[self.bus(near)], self.buses[self.bus(far)]
+        found = [k for k, branch in enumerate(self.branches) if {branch.from_bus, branch.to_bus} == {near, far}]
+        if not found:
+            raise InputError(
+                f'there is no line {near}-{far} in the grid "{self.name}". '
+                f"Bus {near} has lines to {listing(self.neighbours(near))}."
+            )
+        if circuit is not None and not 1 <= circuit <= len(found):
+            raise InputError(
+                f"line {near}-{far} has no circuit {circuit}. Its circuits are {listing(range(1, len(found) + 1))}."
+            )
+        return found if circuit is None else [found[circuit - 1]]
+
+    def neighbours(self, bus: str) -> list[str]:
+        """The buses at the far ends of a bus's branches."""
+        ends = [(b.from_bus, b.to_bus) for b in self.branches if bus in (b.from_bus, b.to_bus)]
+        return list(dict.fromkeys(second if first == bus else first for first, second in ends))
+
+    def machine(self, generator: int | str) -> int:
+        """The position of a machine, given its number or its name."""
+        for k, machine in enumerate(self.machines):
+            if str(generator) in (machine.id, machine.name):
+                return k
+        raise InputError(
+            f'generator {generator} is not in the grid "{self.name}". '
+            f"Its generators are {spans([machine.id for machine in self.machines])}."
+        )
+
+    def machine_at(self, bus: int | str) -> int:
+        """The position of the only machine at a bus."""
+        name = self.buses[self.bus(bus)]
+        found = [k for k, machine in enumerate(self.machines) if machine.bus == name]
+        if not found:
+            raise InputError(f"bus {bus} has no generator. Generators are at buses {spans(self.machine_buses)}.")
+        if len(found) > 1:
+            ids = listing(self.machines[k].id for k in found)
+            raise InputError(f"bus {bus} has the generators {ids}. Choose one with the key generator.")
+        return found[0]
+
+    @property
+    def machine_buses(self) -> list[str]:
+        """The buses that have a machine in service."""
+        return list(dict.fromkeys(machine.bus for machine in self.machines if machine.in_service))
+
+    def cut_off(self, closed: Sequence[bool]) -> list[str]:
+        """The live buses outside the largest island, when just these branches are closed."""
+        position = {bus: k for k, bus in enumerate(self.buses)}
+        pairs = [(b.from_bus, b.to_bus) for b, on in zip(self.branches, closed, strict=True) if on]
+        ends = np.array([[position[bus] for bus in pair] for pair in (*pairs, *self.ties)], dtype=int).reshape(-1, 2)
+        graph = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(self.buses),) * 2)
+        island = connected_components(graph, directed=False)[1]
+        largest = np.bincount(island).argmax()
+        return [bus for k, bus in enumerate(self.buses) if island[k] != largest and bus not in self.dead_buses]
+
+
+def spans(ids: Sequence[str]) -> str:
+    """Identifiers for a message, with runs of numbers shortened.
+
+    >>> spans(["1", "2", "3", "7", "north"])
+    '1-3, 7, north'
+    """
+    runs: list[list[int]] = []
+    for number in sorted(int(name) for name in ids if name.isdecimal()):
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    names = [str(low) if low == high else f"{low}-{high}" for low, high in runs]
+    return listing(names + [name for name in ids if not name.isdecimal()])

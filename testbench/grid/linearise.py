@@ -1,0 +1,127 @@
+"""The pencil of a grid at its present state, checked against the equations that ANDES integrates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from modemeter.arrays import Flags, Floats, Indices
+from testbench.grid.dynamics import Dynamics
+from testbench.grid.motors import turning_states
+from testbench.grid.pencil import Pencil
+
+_NUDGE = 1e-6
+_SLOPE_TOLERANCE = 1e-7  # relative to the sum of an equation's slopes, taken as at least 100
+_CORNER_TOLERANCE = 1e-3
+_PUSHING = 1e-7  # the derivative with which a state must press on its limit to be held there
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """A pencil, the ANDES models whose slopes had to be corrected, and those that have no single slope here."""
+
+    pencil: Pencil
+    corrected: list[str]
+    cornered: list[str]
+
+
+def linearise(dynamics: Dynamics) -> Linearisation:
+    """Linearise the variables that can move."""
+    from andes.linsolvers.scipy import spmatrix_to_csc
+
+    system, dae = dynamics.system, dynamics.system.dae
+    dynamics.mismatch()
+    system.j_update(system.exist.pflow_tds)
+    blocks = [[spmatrix_to_csc(block) for block in row] for row in ((dae.fx, dae.fy), (dae.gx, dae.gy))]
+    centre = dynamics.state
+    at_limit = np.array([k for limiter in system.antiwindups for held, _, _ in limiter.x_set for k in held], dtype=int)
+    moving = _in_service(dynamics)
+    moving[at_limit] &= np.abs(_equations(dynamics, centre)[at_limit]) < _PUSHING
+    addresses = np.flatnonzero(moving)
+
+    jacobian = sparse.csc_array(sparse.block_array(blocks, format="csc"))[addresses][:, addresses]
+    correction, corners = _compare_slopes(dynamics, centre, addresses, jacobian)
+    dynamics.state = centre
+    dynamics.mismatch()
+
+    jacobian = jacobian + correction - _turning_frame(dynamics)[addresses][:, addresses]
+    return Linearisation(
+        Pencil(sparse.csc_array(jacobian), np.concatenate([dae.Tf, np.zeros(dae.m)])[addresses], addresses),
+        corrected=_models(dynamics, addresses[correction.nonzero()[0]]),
+        cornered=_models(dynamics, np.concatenate([addresses[corners], at_limit[moving[at_limit]]])),
+    )
+
+
+def _in_service(dynamics: Dynamics) -> Flags:
+    """All variables but those of devices that are switched off and of dead buses."""
+    system, dae = dynamics.system, dynamics.system.dae
+    moving = np.array([bool(name) for name in dae.xy_name])  # ANDES parks replaced variables in a nameless one
+    for model in system.exist.pflow_tds.values():
+        if model.group != "StaticGen" and hasattr(model, "ue"):
+            for variable in model.cache.vars_int.values():
+                off = variable.a[np.flatnonzero(model.ue.v == 0)]
+                moving[off + (dae.n if variable.v_code == "y" else 0)] = False
+    for variable in (system.Bus.a, system.Bus.v):
+        moving[dae.n + variable.a[system.Bus.islanded_buses]] = False
+    return moving
+
+
+def _equations(dynamics: Dynamics, state: Floats) -> Floats:
+    """f and g at a state, before anti-windup limits act on them."""
+    system, dynamics.state = dynamics.system, state
+    models = system.exist.pflow_tds
+    system.dae.clear_fg()
+    system.s_update_var(models)
+    system.l_update_var(models, niter=0, err=1.0)
+    system.f_update(models)
+    system.g_update(models)
+    system.fg_to_dae()
+    return system.dae.fg
+
+
+def _compare_slopes(
+    dynamics: Dynamics, centre: Floats, addresses: Indices, jacobian: sparse.csc_array
+) -> tuple[sparse.csc_array, Flags]:
+    """What finite differences add to a Jacobian, and the rows whose slope differs on the two sides.
+
+    ANDES does not differentiate what it computes outside its equations, such as an exciter's compensated voltage,
+    and gives no slope to a dead band of zero width. The simulation feels both. All columns are tried at once, and
+    a group with an error is halved until the wrong columns are found.
+    """
+    size = len(addresses)
+    weights = np.random.default_rng(0).uniform(0.5, 1, size)  # uneven, so that two errors do not cancel
+    row_size = abs(jacobian).sum(axis=1)
+    correction = sparse.lil_array((size, size))
+
+    def both_sides(start: int, stop: int) -> tuple[Floats, Floats]:
+        nudge = np.zeros(len(centre))
+        nudge[addresses[start:stop]] = _NUDGE * weights[start:stop]
+        return _equations(dynamics, centre + nudge)[addresses], _equations(dynamics, centre - nudge)[addresses]
+
+    def search(start: int, stop: int) -> None:
+        above, below = both_sides(start, stop)
+        error = (above - below) / (2 * _NUDGE) - jacobian[:, start:stop] @ weights[start:stop]
+        wrong = np.flatnonzero(np.abs(error) > _SLOPE_TOLERANCE * np.maximum(row_size, 100))
+        if wrong.size and stop - start == 1:
+            correction[wrong, [start]] = error[wrong] / weights[start]
+        elif wrong.size:
+            search(start, (start + stop) // 2)
+            search((start + stop) // 2, stop)
+
+    search(0, size)
+    bend = (sum(both_sides(0, size)) - 2 * _equations(dynamics, centre)[addresses]) / _NUDGE
+    return correction.tocsc(), np.abs(bend) > _CORNER_TOLERANCE * np.maximum(row_size, 1)
+
+
+def _turning_frame(dynamics: Dynamics) -> sparse.csc_array:
+    """Off nominal frequency, a motor's internal voltage is at rest only in a frame that turns with the grid."""
+    real, imaginary = turning_states(dynamics.system)
+    drift = 2 * np.pi * dynamics.grid.nominal_hz * (dynamics.mean_speed() - 1)
+    half = sparse.csc_array((np.full(len(real), drift), (imaginary, real)), shape=(len(dynamics.state),) * 2)
+    return sparse.csc_array(half - half.T)
+
+
+def _models(dynamics: Dynamics, addresses: Indices) -> list[str]:
+    """The names of the models that own these variables."""
+    owners = dynamics.system.dae.xy_name
+    return sorted({owners[k].split()[1] for k in addresses})

@@ -1,0 +1,208 @@
+"""Read a case into ANDES, and refuse or mend what ANDES would pass over in silence."""
+
+import io
+import json
+import logging
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from testbench.errors import InputError, listing
+from testbench.files import read_text
+from testbench.grid.case import MAX_FILE_MB, Case
+from testbench.progress import Progress, silent
+
+System = Any
+"""An `andes.System`, which has no type information."""
+
+MAX_BUSES = 10_000
+_DEFAULT_HZ, _DEFAULT_KV = 60.0, 110.0
+
+
+@contextmanager
+def quiet() -> Iterator[list[str]]:
+    """Keep ANDES off the screen, and collect its warnings and errors: it logs what others would raise."""
+    messages: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            messages.append(record.getMessage())
+
+    logger = logging.getLogger("andes")
+    saved = logger.handlers, logger.propagate, logger.level
+    logger.handlers, logger.propagate = [Collector()], False
+    logger.setLevel(logging.WARNING)
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"), redirect_stdout(io.StringIO()):
+            warnings.simplefilter("ignore")
+            yield messages
+    finally:
+        logger.handlers, logger.propagate = saved[:2]
+        logger.setLevel(saved[2])
+
+
+def prepare_andes(progress: Progress = silent) -> None:
+    """Let ANDES generate its code, if this is the first use of this version on this machine."""
+    import andes
+    from andes.utils.paths import get_pycode_path
+
+    index = Path(get_pycode_path()) / "__init__.py"
+    if not index.is_file() or f"'{andes.__version__}'" not in index.read_text():
+        progress("ANDES is generating its model code, once on this machine (about 15 s)", None)
+        with quiet():
+            andes.System(default_config=True, no_output=True, no_undill=True).prepare(quick=True)
+
+
+def read_case(case: Case) -> tuple[System, list[str]]:
+    """A new system that is not yet set up, and notices of what was changed in it."""
+    from andes import System as AndesSystem
+    from andes.io import psse, xlsx
+
+    prepare_andes()
+    with quiet() as log:
+        try:
+            tables = _json_tables(case.path) if case.path.suffix.lower() == ".json" else {}
+            options = [f"{row['section']}.{row['key']}={row['value']}" for row in tables.pop("_config", [])]
+            system = AndesSystem(
+                str(case.path),
+                config_option=options,
+                default_config=True,  # or the user's andes.rc would change results behind the cache's back
+                no_output=True,
+                autogen_stale=False,  # or any option of the case would make ANDES generate its code again
+            )
+            np.seterr(all="ignore")  # a new system turns NumPy's warnings back on
+            for model, rows in tables.items():
+                for row in rows:
+                    system.add(model, row)
+            reader = {".xlsx": xlsx.read, ".raw": psse.read}.get(case.path.suffix.lower())
+            if reader:
+                reader(system, str(case.path))
+            complete = not case.dyr or psse.read_add(system, str(case.dyr))
+        except InputError:
+            raise
+        except Exception as error:  # the parsers fail in whatever way the damage leads them to
+            _refuse_unknown_models(case, log)
+            raise unreadable(case, [f"{type(error).__name__}: {error}"]) from None
+    _refuse_unknown_models(case, log)
+    if not complete:
+        raise unreadable(case, log)
+    _check_content(system, case)
+    notices = [
+        f"ANDES ignores some data of the case: {line[:120]}" for line in dict.fromkeys(log) if "unrecognized" in line
+    ]
+    return system, notices[:5] + _switch_off_events(system) + _settle_frequency(system, case) + _doubts(system)
+
+
+def unreadable(case: Case, reasons: list[str]) -> InputError:
+    """The error for a file that ANDES cannot make a grid of."""
+    files = f"{case.path} with {case.dyr.name}" if case.dyr else str(case.path)
+    reason = " ".join(" ".join(reasons[-2:]).split())[:300]
+    return InputError(
+        f"ANDES cannot make a grid of {files} ({reason}). Check that the file is whole and its data are valid."
+    )
+
+
+def _json_tables(path: Path) -> dict[str, Any]:
+    try:
+        tables = json.loads(read_text(path, MAX_FILE_MB))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is not valid JSON: {error}. Correct that line.") from None
+    if not isinstance(tables, dict) or not all(isinstance(rows, list) for rows in tables.values()):
+        raise InputError(f"{path} is not an ANDES case, which holds a list of devices under each model's name.")
+    return tables
+
+
+def _refuse_unknown_models(case: Case, log: list[str]) -> None:
+    pattern = r"<(.*)> is not an existing model|Models not yet supported: (.*)|PSS/E Model <(.*)> is not supported"
+    unknown = [found[found.lastindex or 0] for line in log if (found := re.match(pattern, line))]
+    if unknown:
+        raise InputError(
+            f"{case.dyr or case.path} uses models that ANDES does not have: {listing(dict.fromkeys(unknown))}. "
+            "Without them the modes would be those of another grid. Replace or remove them."
+        )
+
+
+def _check_content(system: System, case: Case) -> None:
+    if system.Bus.n > MAX_BUSES:
+        raise InputError(f"{case.path} has {system.Bus.n} buses, and the limit is {MAX_BUSES}. Reduce the grid.")
+    if system.Bus.n == 0 or system.SynGen.n == 0:
+        missing = "synchronous machines" if system.Bus.n else "buses"
+        raise InputError(
+            f"{case.path} has no {missing}, so it has no electromechanical modes. Give a case with dynamic data."
+        )
+    for model in system.PSS.models.values():
+        inputs = [getattr(model, name).v for name in ("MODE", "MODE2") if hasattr(model, name)]
+        if any(6 in values for values in inputs):
+            raise InputError(
+                f"{case.path}: a stabiliser ({model.class_name}) takes dV/dt as its input (mode 6), which ANDES "
+                "leaves out of the linearisation, so the eigenvalues would be wrong. Choose another input."
+            )
+
+
+def _switch_off_events(system: System) -> list[str]:
+    found = []
+    for model in (*system.TimedEvent.models.values(), system.TimeSeries):
+        for k in range(model.n):
+            if model.u.v[k]:
+                model.u.v[k] = 0
+                found.append(_describe_event(system, model, k))
+    if not found:
+        return []
+    return [f"The case's own events are switched off ({listing(found, 5)}). List the ones you want in a scenario."]
+
+
+def _describe_event(system: System, model: Any, k: int) -> str:
+    if model is system.Fault:
+        return f"a fault at bus {model.bus.v[k]} at {model.tf.v[k]:g} s"
+    target = f"{model.model.v[k]} {model.dev.v[k]}"
+    if model.model.v[k] in ("Line", "ACLine") and model.dev.v[k] in system.Line.idx.v:
+        lines, line = system.Line, system.Line.idx2uid(model.dev.v[k])
+        ends = [{first, second} for first, second in zip(lines.bus1.v, lines.bus2.v, strict=True)]
+        target = f"line {lines.bus1.v[line]}-{lines.bus2.v[line]} circuit {ends[: line + 1].count(ends[line])}"
+    when = f" at {model.t.v[k]:g} s" if hasattr(model, "t") else ""
+    return f"{model.class_name} of {target}{when}"
+
+
+def _settle_frequency(system: System, case: Case) -> list[str]:
+    """Give the system and its devices one frequency. Each defaults to 60 Hz whatever the others say."""
+    rated = [model for model in system.models.values() if model.n and "fn" in model.num_params]
+    machines = {float(fn) for model in system.SynGen.models.values() for fn in model.fn.v}
+    stated = ({float(system.config.freq)} | machines) - {_DEFAULT_HZ}
+    if len(stated) > 1:
+        raise InputError(
+            f"{case.path} mixes the nominal frequencies {listing(f'{fn:g}' for fn in sorted(stated))} Hz. "
+            "Give the system and all machines the same one."
+        )
+    system.config.freq = nominal = stated.pop() if stated else _DEFAULT_HZ
+    changed = [model for model in rated if nominal != _DEFAULT_HZ and _DEFAULT_HZ in model.fn.v]
+    for model in changed:
+        model.fn.v[:] = [nominal if fn == _DEFAULT_HZ else fn for fn in model.fn.v]
+    if not changed:
+        return []
+    names = listing(model.class_name for model in changed)
+    return [f"The grid runs at {nominal:g} Hz, but {names} had ANDES's default fn = 60. It is set to {nominal:g}."]
+
+
+def _doubts(system: System) -> list[str]:
+    """Data that ANDES accepts, but probably not in the sense that their author meant."""
+    notices = []
+    bus_kv = dict(zip(system.Bus.idx.v, system.Bus.Vn.v, strict=True))
+    for model in system.models.values():
+        for bus, rating in (("bus", "Vn"), ("bus1", "Vn1")):
+            if bus in model.params and rating in model.num_params and (model.find_param("z") or model.find_param("y")):
+                pairs = zip(model.params[bus].v, model.params[rating].v, strict=True)
+                if any(kv == _DEFAULT_KV and bus_kv.get(idx, kv) != kv for idx, kv in pairs):
+                    notices.append(
+                        f"{model.class_name} has ANDES's default {rating} = 110 kV at a bus of another voltage, "
+                        f"so its impedances are rescaled. Set {rating} if that is not meant."
+                    )
+    if system.EXST1.n:
+        notices.append("ANDES does not enforce the output limits of EXST1. EXAC4 gives the same modes and does.")
+    if system.Line.b1.v != system.Line.b2.v or system.Line.g1.v != system.Line.g2.v:
+        notices.append("Some branches have unequal end shunts. ANDES applies the from-side one (g1, b1) at both ends.")
+    return notices

@@ -1,0 +1,190 @@
+"""Step a grid through its events with ANDES's implicit trapezoid rule."""
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from testbench.errors import InputError, RunError
+from testbench.grid.actions import Action
+from testbench.grid.case import Case
+from testbench.grid.dynamics import Dynamics
+from testbench.grid.layout import Grid
+from testbench.grid.loader import quiet
+from testbench.grid.trajectory import Trajectory
+from testbench.progress import Progress, silent
+
+MAX_STORED_VALUES = 100_000_000
+_FREQUENCY_ERROR = 4e-4
+_TOLERANCE = 1e-8
+_INSTANT_S = 1e-6  # a step too short for states to move, which solves the network anew
+_MAX_HALVINGS = 8
+
+
+def choose_step(fastest_rad_s: float) -> float:
+    """A step at which the trapezoid rule lowers that frequency, by (ωh)²/12, less than 0.04 %."""
+    return 1 / (30 * max(2, math.ceil(fastest_rad_s / math.sqrt(12 * _FREQUENCY_ERROR) / 30)))
+
+
+def check_size(grid: Grid, duration_s: float, step_s: float) -> None:
+    """Refuse a run that would not fit in memory."""
+    values = duration_s / step_s * (2 * len(grid.buses) + 2 * len(grid.machines))
+    if values > MAX_STORED_VALUES:
+        raise InputError(
+            f"duration_s: {duration_s:g} s in steps of {step_s:.2g} s would store {values / 1e6:.0f} million values, "
+            f"and the limit is {MAX_STORED_VALUES / 1e6:.0f} million. Shorten the run, or raise step_s."
+        )
+
+
+def simulate(
+    case: Case,
+    actions: Sequence[Action],
+    duration_s: float,
+    step_s: float,
+    frequency_limit: float = 0.02,
+    progress: Progress = silent,
+) -> Trajectory:
+    """The whole run, or a `RunError` that says why there is none."""
+    stepper = Stepper(Dynamics(case, actions), step_s, frequency_limit)
+    switchings = {at_s: list(group) for at_s, group in groupby(actions, key=lambda action: action.at_s)}
+    ticks = np.arange(1, math.ceil(duration_s / step_s) + 1) * step_s
+    for at_s in switchings:
+        ticks = ticks[np.abs(ticks - at_s) > step_s / 20]  # a sliver of a step would spoil the splines
+    for time_s in sorted([*ticks.tolist(), *switchings]):
+        with quiet():
+            stepper.advance(time_s)
+            if time_s in switchings:
+                stepper.switch(switchings[time_s])
+        progress("Simulating in ANDES", min(time_s / duration_s, 1))
+    return stepper.trajectory()
+
+
+class Stepper:
+    """Advances a grid, keeps each step, and stops the run as soon as it cannot be scored."""
+
+    def __init__(self, dynamics: Dynamics, step_s: float, frequency_limit: float) -> None:
+        self.dynamics, self.step_s, self.frequency_limit = dynamics, step_s, frequency_limit
+        self.time_s = 0.0
+        self._last_step_s = 0.0
+        self._rows: list[tuple[np.ndarray, ...]] = []
+        self._solver = dynamics.system.TDS
+        self._solver.config.tol, self._solver.tol_zero = _TOLERANCE, 0.0
+        self._solver.config.max_iter = 25
+        self._solver.set_method("trapezoid")
+        self._start_angles = dynamics.state[dynamics.angles]
+        self._record()
+
+    def advance(self, time_s: float) -> None:
+        """Take one step to a later time, or several shorter ones if it does not converge."""
+        if time_s > self.time_s:
+            self._advance(time_s, _MAX_HALVINGS)
+
+    def switch(self, actions: Sequence[Action]) -> None:
+        """Carry out actions at the present time, and solve the network after each."""
+        # Faults clear first: a network that is faulted and weakened at once may have no solution.
+        for action in sorted(actions, key=lambda action: action.kind != "fault" or action.change.imag < 0):
+            for share in _shares(action):
+                self.dynamics.switch(action, share)
+                if not self._step(_INSTANT_S):
+                    raise self._cut_short()
+        self._record()
+
+    def trajectory(self) -> Trajectory:
+        columns = (np.array(column) for column in zip(*self._rows, strict=True))
+        return Trajectory(self.dynamics.grid, self.step_s, *columns)
+
+    def _advance(self, time_s: float, halvings: int) -> None:
+        if self._step(time_s - self.time_s):
+            self.time_s = time_s
+            self._record()
+            self._check()
+        elif halvings:
+            self._advance((self.time_s + time_s) / 2, halvings - 1)
+            self._advance(time_s, halvings - 1)
+        else:
+            raise self._cut_short()
+
+    def _step(self, step_s: float) -> bool:
+        solver, dae = self._solver, self.dynamics.system.dae
+        before = self.dynamics.state, dae.f.copy()
+        # ANDES keeps its factorised Jacobian unless it is told that something has changed.
+        solver.custom_event = step_s == _INSTANT_S or not math.isclose(step_s, self._last_step_s, rel_tol=1e-6)
+        solver.config.g_scale = 0 if step_s == _INSTANT_S else 1
+        solver.h = self._last_step_s = step_s
+        dae.set_t(self.time_s + step_s)
+        try:
+            converged = solver.itm_step()
+        except RuntimeError:  # a singular Jacobian
+            converged = False
+        # The equations also hold for a negative magnitude, which is a voltage collapse in disguise.
+        if converged and np.isfinite(self.dynamics.state).all() and self.dynamics.system.Bus.v.v.min() > -1e-3:
+            return True
+        solver.busted, self._last_step_s = False, 0.0
+        self.dynamics.state, dae.f[:] = before
+        return False
+
+    def _record(self) -> None:
+        dynamics, bus = self.dynamics, self.dynamics.system.Bus
+        states = dynamics.system.dae.x
+        closed = np.asarray(dynamics.system.Line.ue.v) > 0
+        row = (
+            np.array(self.time_s),
+            bus.v.v.copy(),
+            bus.a.v.copy(),
+            closed,
+            states[dynamics.speeds],
+            states[dynamics.angles],
+        )
+        self._rows.append(row)
+
+    def _spread(self) -> tuple[float, str]:
+        """How far the rotors have moved apart since the start, and which two moved most."""
+        dynamics = self.dynamics
+        moved = np.where(dynamics.inertia > 0, dynamics.system.dae.x[dynamics.angles] - self._start_angles, np.nan)
+        names = [machine.name for machine in dynamics.grid.machines]
+        if dynamics.grid.stiff:
+            moved, names = np.append(moved, 0.0), [*names, "the infinite bus"]
+        first, last = np.nanargmax(moved), np.nanargmin(moved)
+        return float(np.degrees(moved[first] - moved[last])), f"{names[first]} and {names[last]}"
+
+    def _check(self) -> None:
+        spread_deg, machines = self._spread()
+        if spread_deg > 180:
+            raise RunError(
+                f"The grid loses synchronism at {self.time_s:.2f} s: {machines} have moved more than 180° apart. "
+                "Try a smaller or shorter disturbance, or a shorter run."
+            )
+        speed, nominal_hz = self.dynamics.mean_speed(), self.dynamics.grid.nominal_hz
+        if abs(speed - 1) > self.frequency_limit:
+            raise RunError(
+                f"The grid's frequency reaches {speed * nominal_hz:.2f} Hz at {self.time_s:.2f} s, more than "
+                f"{self.frequency_limit:.1%} from nominal, where the models do not hold. "
+                "Try a smaller disturbance, a shorter run, or a grid with governors."
+            )
+
+    def _cut_short(self) -> RunError:
+        spread_deg, machines = self._spread()
+        voltage = np.where(np.isin(self.dynamics.grid.buses, self.dynamics.grid.dead_buses), np.inf, self._rows[-1][1])
+        losing = (
+            f"The grid is losing synchronism: {machines} have moved {spread_deg:.0f}° apart. "
+            if spread_deg > 90
+            else ""
+        )
+        return RunError(
+            f"The simulation is cut short at {self.time_s:.3f} s, where ANDES finds no solution. {losing}"
+            f"The lowest voltage is {voltage.min():.2f} pu, at bus {self.dynamics.grid.buses[voltage.argmin()]}. "
+            "Try a smaller disturbance, such as a fault through a larger reactance."
+        )
+
+
+def _shares(action: Action) -> list[float]:
+    """A strong fault comes and goes in stages, all at one instant.
+
+    In one jump Newton's method can fail, or stay on the false solution of zero voltage at the faulted bus.
+    """
+    if action.kind != "fault":
+        return [1.0]
+    stages = max(1, math.ceil(math.log(abs(action.change), 2)))
+    shares = np.diff(0.5 ** np.arange(stages)[::-1], prepend=0).tolist()
+    return shares if action.change.imag < 0 else shares[::-1]

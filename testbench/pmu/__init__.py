@@ -1,0 +1,1 @@
+"""The instrument, the network behind it, and the signals derived from what arrives."""

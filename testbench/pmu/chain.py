@@ -1,0 +1,89 @@
+"""From noise-free channels to what the estimators get in one trial, and the covariance of its noise."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modemeter.arrays import Floats
+from modemeter.steps.trend import remove_trend
+from testbench.pmu.network import chance, deliver
+from testbench.pmu.noise import (
+    add_instrument_error,
+    correlation,
+    level_for_snr,
+    noise_level,
+    quantum,
+    unit_noise,
+)
+from testbench.pmu.randomness import Draws
+from testbench.pmu.recording import Recording, frames_between
+from testbench.pmu.signals import Signal, derive
+from testbench.scenario.schema import Network, Pmu
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The signals of one trial, over the whole run and in the window, and what became of the frames."""
+
+    whole: Recording
+    window: Recording
+    frames: Counter[str]
+
+
+class Chain:
+    """Instrument error, then the network, then the derived signals, then noise at an SNR and outliers."""
+
+    def __init__(
+        self,
+        channels: Recording,
+        signals: Sequence[Signal],
+        window_s: tuple[float, float],
+        pmu: Pmu,
+        network: Network,
+        delay_s: float,
+    ) -> None:
+        self.channels, self.signals, self.window_s = channels, signals, window_s
+        self.pmu, self.network, self.delay_s = pmu, network, delay_s
+        self.clean = derive(channels, signals)
+        self.clean_window = self.clean.between(*window_s)
+        swing = self.clean_window.values
+        self._peak = np.abs(remove_trend(swing)).max(axis=0)
+        self._snr_level = np.zeros(len(signals)) if pmu.snr_db is None else level_for_snr(swing, pmu.snr_db)
+
+    def trial(self, draws: Draws) -> Trial:
+        """One realisation of everything that is random."""
+        noisy = add_instrument_error(self.channels, self.pmu, draws)
+        arrived, frames = deliver(noisy, self.network, self.delay_s, draws)
+        whole = derive(arrived, self.signals)
+        for k, (signal, column) in enumerate(zip(self.signals, whole.values.T, strict=True)):
+            name, count = signal.channel.name, len(column)
+            if self._snr_level[k]:
+                column += self._snr_level[k] * unit_noise(draws.stream(f"snr {name}"), count, correlation(self.pmu))
+            if self.network.outliers:
+                buses = {str(channel.bus) for channel in signal.inputs}
+                struck = np.any([chance(self.network, "outliers", bus, count, draws) for bus in buses], axis=0)
+                signs = draws.stream(f"outlier signs {name}").choice([-1, 1], count)
+                column += struck * signs * self.network.outlier_size * self._peak[k]
+        return Trial(whole, whole.between(*self.window_s), frames)
+
+    def covariance(self) -> Floats:
+        """The covariance of the signals' noise at one instant, averaged over the window.
+
+        Signals that use the same phasor share its noise. Rounding counts as white noise of variance step²/12,
+        unless the other noise is coloured; leaving it out then keeps a bound that uses this a lower one.
+        """
+        covariance = np.diag(self._snr_level**2)
+        rows = frames_between(self.channels.time_s, *self.window_s)
+        for k, channel in enumerate(self.channels.channels):
+            rounding = 0.0 if self.pmu.noise_correlation_s else quantum(channel, self.pmu) ** 2 / 12
+            if variance := noise_level(channel, self.pmu) ** 2 + rounding:
+                nudged = self.channels.values.copy()
+                nudged[:, k] += 1e-4
+                change = derive(replace(self.channels, values=nudged), self.signals).values - self.clean.values
+                # A nudge across the wrap can move a whole unwrapped signal by one turn.
+                change -= 360 * np.round(change / 360)
+                slopes = change[rows] / 1e-4
+                covariance += variance * slopes.T @ slopes / len(slopes)
+        return covariance

@@ -1,0 +1,97 @@
+"""A noise-free PMU: it filters a phasor, and takes frequency and ROCOF from the filtered angle."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.signal import oaconvolve
+
+from modemeter.arrays import Complexes, Floats
+from testbench.grid.trajectory import Trajectory
+from testbench.pmu.filters import SAMPLES_PER_CYCLE, filter_weights
+from testbench.pmu.recording import Channel, Recording
+from testbench.scenario.base import for_bus
+from testbench.scenario.schema import Pmu
+
+_NO_SIGNAL_PU = 1e-10
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a PMU reports of one phasor at each stamp."""
+
+    phasor: Complexes
+    frequency_hz: Floats
+    rocof_hz_s: Floats
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """A PMU on a balanced three-phase grid, whose positive sequence is a phasor with no double-frequency image."""
+
+    nominal_hz: float
+    rate: float
+    filter: str = "P"
+
+    @cached_property
+    def weights(self) -> Floats:
+        return filter_weights(self.filter, self.nominal_hz, self.rate)
+
+    @property
+    def sample_rate(self) -> float:
+        return SAMPLES_PER_CYCLE * self.nominal_hz
+
+    @property
+    def delay_s(self) -> float:
+        """How far the PMU looks to each side of a stamp: half its filter, and one sample for the differences."""
+        return (len(self.weights) // 2 + 1) / self.sample_rate
+
+    def read(self, phasor: Callable[[Floats], Complexes], stamps_s: Floats, clock_offset_s: float = 0.0) -> Reading:
+        """Measure a phasor, given as a function of true time. A stamp marks the centre of the filter.
+
+        A clock that is ahead by an offset samples that much too early, and sees the carrier that much behind.
+        """
+        half, rate = len(self.weights) // 2, self.sample_rate
+        ticks = np.arange(np.floor(stamps_s[0] * rate) - half - 2, np.ceil(stamps_s[-1] * rate) + half + 3)
+        samples = phasor(ticks / rate - clock_offset_s) * np.exp(-2j * np.pi * self.nominal_hz * clock_offset_s)
+        filtered = oaconvolve(samples, self.weights, mode="valid")
+        filtered[np.abs(filtered) < _NO_SIGNAL_PU] = 0  # an open line has no angle
+
+        hz = np.angle(filtered[1:] * filtered[:-1].conj()) * rate / (2 * np.pi)
+        centres_s = ticks[half + 1 : len(ticks) - half - 1] / rate
+        outputs = np.column_stack([filtered[1:-1], (hz[1:] + hz[:-1]) / 2, np.diff(hz) * rate])
+        at_stamps = CubicSpline(centres_s, outputs)(stamps_s)  # exact for a stamp that falls on a sample
+        reported = np.where(np.abs(at_stamps[:, 0]) < _NO_SIGNAL_PU, 0, at_stamps[:, 0])
+        return Reading(reported, self.nominal_hz + at_stamps[:, 1].real, at_stamps[:, 2].real)
+
+
+def measure(trajectory: Trajectory, pmu: Pmu, channels: Sequence[Channel], duration_s: float) -> Recording:
+    """The channels as noise-free PMUs report them from time 0, with wrapped angles. Rotors are not filtered."""
+    instrument = Instrument(trajectory.grid.nominal_hz, pmu.rate, pmu.filter)
+    stamps_s = np.arange(int(duration_s * pmu.rate + 1e-6) + 1) / pmu.rate
+
+    @cache
+    def reading(bus: str, branch: int | None) -> Reading:
+        position = trajectory.grid.bus(bus)
+        source = (
+            partial(trajectory.voltage_phasor, position)
+            if branch is None
+            else partial(trajectory.current_phasor, position, branch)
+        )
+        return instrument.read(source, stamps_s, for_bus(pmu.clock_offset_s, bus))
+
+    def column(channel: Channel) -> Floats:
+        if channel.quantity == "speed":
+            return trajectory.at(trajectory.speed[:, channel.element], stamps_s)
+        if channel.quantity == "rotor_angle":
+            return np.degrees(trajectory.at(trajectory.rotor_angle[:, channel.element], stamps_s))
+        found = reading(channel.bus, channel.element)
+        if channel.quantity in ("voltage", "current"):
+            return np.abs(found.phasor)
+        if channel.quantity in ("angle", "current_angle"):
+            return np.angle(found.phasor, deg=True)
+        return found.frequency_hz if channel.quantity == "frequency" else found.rocof_hz_s
+
+    return Recording(pmu.rate, 0.0, tuple(channels), np.column_stack([column(channel) for channel in channels]))

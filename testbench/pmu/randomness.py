@@ -1,0 +1,21 @@
+"""The random numbers of a trial."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Each use of chance has a stream of its own, fixed by the seed, the trial and its name.
+
+    So adding a PMU, a kind of network fault, an estimator or more trials changes no other draw.
+    """
+
+    seed: int
+    trial: int
+
+    def stream(self, name: str) -> np.random.Generator:
+        digest = hashlib.sha256(f"{self.seed}/{self.trial}/{name}".encode()).digest()
+        return np.random.default_rng(int.from_bytes(digest[:16]))

@@ -1,0 +1,1 @@
+"""Results as JSON, as terminal tables and as an HTML page."""

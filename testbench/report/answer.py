@@ -1,0 +1,98 @@
+"""A run in a few sentences: what was done, which estimator did best, and how near the bound."""
+
+import numpy as np
+
+from testbench.report.wording import count, figure, share
+from testbench.scoring.metrics import Standing
+from testbench.study.results import Results
+
+
+def setting(results: Results) -> str:
+    """One line on the data that the estimators got."""
+    experiment = results.experiment
+    scenario, window = experiment.scenario, experiment.chain.clean_window
+    noise = "no noise" if results.noise_assumed else "instrument error"
+    if scenario.pmu.snr_db is not None:
+        noise = f"{scenario.pmu.snr_db:g} dB"
+    missing = (results.frames["lost"] + results.frames["late"]) / results.frames["sent"]
+    return (
+        f"Grid {experiment.grid.name}, {count(len(window.channels), 'signal')} at {window.rate:g} frames/s from "
+        f"{window.start_s:.2f} to {window.time_s[-1]:.2f} s, {noise}"
+        + (f", {figure(missing, 100)} % of frames missing" if missing else "")
+        + f". {count(results.trials, 'trial')}, seed {results.seed}."
+    )
+
+
+def headline(results: Results) -> list[str]:
+    """The answer, and then what qualifies it."""
+    in_reach = [k for k, target in enumerate(results.truth) if target.in_reach]
+    if not in_reach:
+        return ["No mode is in reach of these signals, so this run cannot say which estimator is the more accurate."]
+    best = results.ranking[0]
+    if all(entry.missed == len(in_reach) for entry in results.ranking):
+        return [
+            f"No estimator found any mode in reach, of which there {'are' if in_reach[1:] else 'is'} {len(in_reach)}."
+        ]
+    verb = "did best, with" if results.ranking[1:] else "has"
+    critical = min(in_reach, key=lambda k: results.truth[k].damping_ratio)
+    return [
+        f"{best.estimator} {verb} a mean loss of {figure(best.loss)}.",
+        *_near_tie(results),
+        *_accuracy(results, critical),
+        *_shortfalls(best, len(in_reach)),
+        *_more_accurate(results, critical, len(in_reach)),
+    ]
+
+
+def _near_tie(results: Results) -> list[str]:
+    """Both estimators saw the same trials, so their losses are compared in pairs."""
+    if len(results.ranking) < 2:
+        return []
+    first, second = (np.array([o.loss for o in results.outcomes[entry.estimator]]) for entry in results.ranking[:2])
+    lead = second - first
+    if results.trials == 1:
+        return [] if results.noise_assumed else ["One trial cannot tell a lead from chance."]
+    if lead.mean() > 2 * lead.std(ddof=1) / np.sqrt(results.trials):
+        return []
+    return [f"Its lead over {results.ranking[1].estimator} is within chance for {results.trials} trials."]
+
+
+def _accuracy(results: Results, mode: int) -> list[str]:
+    target, score = results.truth[mode], results.score(results.ranking[0].estimator, mode)
+    which = f"the least damped mode in reach ({target.frequency_hz:.3f} Hz, {100 * target.damping_ratio:.2f} %)"
+    if score.damping_rmse is None or not target.bound_damping:
+        return [f"It never found {which}."]
+    found = "" if score.detected == 1 else f", which it found in {share(score.detected)} of the trials"
+    error = f"On {which}{found}, its damping error is {figure(score.damping_rmse, 100)} points RMS"
+    floor = f"{figure(target.floor_damping, 100)} points"
+    if results.noise_assumed:
+        return [f"{error}. The run has no noise, and the bench's own floor is {floor}."]
+    error += f", {figure(score.damping_rmse / target.bound_damping)} times the Cramér-Rao bound."
+    if (target.floor_damping or 0) > target.bound_damping:
+        return [error, f"At this noise the bench's own floor, {floor}, is above the bound."]
+    return [error]
+
+
+def _more_accurate(results: Results, mode: int, in_reach: int) -> list[str]:
+    """The loss also counts misses and spurious modes, so the best may not be the most accurate on that mode."""
+    scores = [(entry, results.score(entry.estimator, mode)) for entry in results.ranking]
+    errors = [(score.damping_rmse, entry) for entry, score in scores if score.detected == 1 and score.damping_rmse]
+    if not errors:
+        return []
+    error, entry = min(errors, key=lambda pair: pair[0])
+    if error > (scores[0][1].damping_rmse or np.inf) / 1.5:
+        return []
+    return [
+        f"{entry.estimator} was more accurate on that mode, at {figure(error, 100)} points.",
+        *_shortfalls(entry, in_reach),
+    ]
+
+
+def _shortfalls(entry: Standing, in_reach: int) -> list[str]:
+    faults = [
+        f"missed {figure(entry.missed)} of the {count(in_reach, 'mode')} in reach per trial" if entry.missed else "",
+        f"reported {figure(entry.spurious)} spurious modes per trial" if entry.spurious else "",
+        f"misjudged stability in {count(entry.wrong_verdicts, 'trial')}" if entry.wrong_verdicts else "",
+        f"failed in {count(entry.failures, 'trial')}" if entry.failures else "",
+    ]
+    return [f"It {', and '.join(filter(None, faults))}."] if any(faults) else []

@@ -1,0 +1,159 @@
+"""Results as plain data, for `--json` and results.json. docs/results.md describes the keys."""
+
+import cmath
+import json
+import math
+import platform
+from collections.abc import Iterable
+from dataclasses import asdict
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+from modemeter import Pole
+
+if TYPE_CHECKING:
+    from testbench.grid.layout import Grid
+    from testbench.grid.truth import TrueMode
+    from testbench.scoring.matching import Outcome
+    from testbench.scoring.reach import Target
+    from testbench.study.modes import GridModes
+    from testbench.study.results import Results
+
+FORMAT_VERSION = 1
+
+
+def to_json(data: dict[str, Any]) -> str:
+    """Strict JSON, in which a number that is not finite is null."""
+
+    def finite(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: finite(value) for key, value in item.items()}
+        if isinstance(item, list | tuple):
+            return [finite(value) for value in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(finite(data), indent=1) + "\n"
+
+
+def versions() -> dict[str, str]:
+    """The software that the numbers depend on."""
+    names = ("pmu-testbench", "andes", "numpy", "scipy")
+    return {**{name: metadata.version(name) for name in names}, "python": platform.python_version()}
+
+
+def modes_data(found: "GridModes") -> dict[str, Any]:
+    """What `testbench modes --json` prints."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "grid": found.grid.name,
+        "nominal_hz": found.grid.nominal_hz,
+        "band_hz": list(found.band_hz),
+        "stable": found.stable,
+        "andes_agrees": found.truth.andes_agrees,
+        "modes": [_true_mode(mode, found.grid) for mode in found.modes],
+        "other_unstable": _poles(found.other_unstable),
+        "notices": list(found.notices),
+    }
+
+
+def run_data(results: "Results") -> dict[str, Any]:
+    """What `testbench run --json` prints."""
+    experiment = results.experiment
+    window = experiment.chain.clean_window
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": results.name,
+        "trials": results.trials,
+        "seed": results.seed,
+        "stable": experiment.truth.stable,
+        "truth": [_target(target, experiment.grid) for target in results.truth],
+        "scores": [asdict(score) for score in results.scores],
+        "loss": results.loss,
+        "spurious": results.spurious,
+        "failures": results.failures,
+        "ranking": [asdict(entry) for entry in results.ranking],
+        "noise_assumed": results.noise_assumed,
+        "harmonics": _poles(results.yardstick.harmonics),
+        "window": {
+            "start_s": window.start_s,
+            "end_s": float(window.time_s[-1]),
+            "samples": len(window.values),
+            "rate": window.rate,
+        },
+        "signals": [
+            {
+                "name": channel.name,
+                "unit": channel.unit,
+                "measurable": channel.measurable,
+                "noise": float(level),
+            }
+            for channel, level in zip(window.channels, results.yardstick.level, strict=True)
+        ],
+        "frames": results.frames,
+        "notices": list(results.notices),
+        "estimators": [
+            {"name": estimator.name, "options": dict(estimator.options), "told_order": estimator.told_order}
+            for estimator in results.estimators
+        ],
+        "scenario": experiment.scenario.model_dump(exclude_none=True),
+        "case_sha256": experiment.case.digest,
+        "step_s": experiment.step_s,
+        "versions": versions(),
+    }
+
+
+def trials_data(results: "Results") -> dict[str, list[dict[str, Any]]]:
+    """Every estimate of every trial, by estimator."""
+    return {name: [_outcome(outcome) for outcome in outcomes] for name, outcomes in results.outcomes.items()}
+
+
+def _pole(pole: Pole) -> dict[str, float]:
+    return {"frequency_hz": pole.frequency_hz, "damping_ratio": pole.damping_ratio, "sigma": pole.sigma}
+
+
+def _poles(poles: Iterable[complex]) -> list[dict[str, float]]:
+    return [_pole(Pole(pole)) for pole in poles]
+
+
+def _true_mode(mode: "TrueMode", grid: "Grid") -> dict[str, Any]:
+    return {
+        **_pole(mode),
+        "kind": mode.kind,
+        "label": mode.label,
+        "groups": [list(group) for group in mode.groups],
+        "residual": mode.residual,
+        "shape": [
+            {
+                "machine": machine.name,
+                "bus": machine.bus,
+                "amplitude": abs(value),
+                "phase_deg": math.degrees(cmath.phase(value)),
+            }
+            for machine, value in zip(grid.machines, mode.shape.tolist(), strict=True)
+        ],
+        "participation": dict(
+            zip((machine.name for machine in grid.machines), mode.participation.tolist(), strict=True)
+        ),
+    }
+
+
+def _target(target: "Target", grid: "Grid") -> dict[str, Any]:
+    figures = (
+        "in_reach",
+        "energy",
+        "bound_frequency_hz",
+        "bound_damping",
+        "bound_sigma",
+        "floor_frequency_hz",
+        "floor_damping",
+    )
+    return {**_true_mode(target.mode, grid), **{name: getattr(target, name) for name in figures}}
+
+
+def _outcome(outcome: "Outcome") -> dict[str, Any]:
+    return {
+        "matched": [_pole(mode) if mode else None for mode in outcome.matched],
+        "spurious": [_pole(mode) for mode in outcome.spurious],
+        "explained": [_pole(mode) for mode in outcome.explained],
+        **{name: getattr(outcome, name) for name in ("loss", "wrong_verdict", "failure", "seconds")},
+    }

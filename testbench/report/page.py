@@ -1,0 +1,71 @@
+"""The report: one HTML file that needs nothing else."""
+
+import shlex
+
+import jinja2
+from plotly.offline import get_plotlyjs
+
+from testbench.grid.case import about_builtin, builtin_grids
+from testbench.report import grid_charts, mode_charts, tables
+from testbench.report.answer import headline, setting
+from testbench.report.data import versions
+from testbench.scenario.load import to_toml
+from testbench.study.results import Results
+
+SCENARIO_FILE = "scenario-as-run.toml"
+
+
+def render(results: Results) -> str:
+    """The page. The template escapes every value, so names from a user's files stay text."""
+    experiment, featured = results.experiment, mode_charts.featured(results)
+    signals = len(experiment.chain.clean.channels)
+    shapes = [mode_charts.rotor_shape(results, k) for k in featured]
+    if signals > 1:
+        shapes += [mode_charts.signal_shape(results, k) for k in featured if results.truth[k].in_reach]
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("testbench.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    return templates.get_template("page.html").render(
+        results=results,
+        experiment=experiment,
+        setting=setting(results),
+        headline=headline(results),
+        ranking=tables.ranking_table(results),
+        truth=tables.truth_table(results),
+        accuracy=tables.accuracy_table(results),
+        out_of_reach=tables.accuracy_table(results, in_reach=False),
+        plane=mode_charts.plane(results),
+        trials_drawn=min(results.trials, mode_charts.MOST_TRIALS),
+        close_ups=[mode_charts.close_up(results, k) for k in featured if results.truth[k].in_reach],
+        signals=grid_charts.signal_charts(results),
+        signal_count=signals,
+        shapes=shapes,
+        grid=grid_charts.grid_chart(experiment),
+        most_buses=grid_charts.MOST_BUSES,
+        about=about_builtin(experiment.grid.name) if experiment.scenario.grid in builtin_grids() else {},
+        command=_command(results),
+        functions=[estimator.name for estimator in results.estimators if estimator.spec is None],
+        scenario_file=SCENARIO_FILE,
+        scenario=to_toml(experiment.scenario),
+        versions=versions(),
+        plotly=get_plotlyjs(),
+    )
+
+
+def _command(results: Results) -> str:
+    specs = [estimator.spec or f"FILE.py:{estimator.name}" for estimator in results.estimators]
+    options = [word for spec in specs for word in ("--estimator", spec)]
+    return shlex.join(
+        [
+            "testbench",
+            "run",
+            SCENARIO_FILE,
+            *options,
+            "--trials",
+            str(results.trials),
+            "--seed",
+            str(results.seed),
+        ]
+    )

@@ -1,0 +1,163 @@
+"""The tables that the terminal and the page both show."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from testbench.report.wording import count, figure, share
+
+if TYPE_CHECKING:
+    from testbench.study.modes import GridModes
+    from testbench.study.results import Results
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells of plain text. The columns listed in `words` are set left, and the others, which hold numbers, right."""
+
+    title: str
+    columns: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+    words: tuple[int, ...] = (0,)
+    notes: tuple[str, ...] = ()
+
+
+def modes_table(found: "GridModes") -> Table:
+    """A grid's modes."""
+    names = [machine.name for machine in found.grid.machines]
+    rows: list[tuple[str, ...]] = []
+    for number, mode in enumerate(found.modes, start=1):
+        leading = [k for k in np.argsort(-mode.participation)[:4] if mode.participation[k] >= 0.05]
+        phase = np.angle(mode.shape, deg=True)
+        parts = "\n".join(
+            f"{names[k]} {share(mode.participation[k])}, {abs(mode.shape[k]):.2f} at {round(phase[k])}°"
+            for k in leading
+        )
+        eigenvalue = f"{mode.sigma:+.4f}+j{mode.pole.imag:.4f}"
+        rows.append(
+            (
+                str(number),
+                f"{mode.frequency_hz:.4f}",
+                f"{100 * mode.damping_ratio:.2f}",
+                eigenvalue,
+                mode.label,
+                parts,
+            )
+        )
+    notes = [f"Also unstable: the eigenvalue {pole.real:+.4f}+j{pole.imag:.4f}." for pole in found.other_unstable[:5]]
+    if beyond := len(found.truth.modes) - len(found.modes):
+        notes.append(f"Outside the band: {count(beyond, 'electromechanical mode')}. Widen it with --band.")
+    if found.modes:
+        notes.append(f"The largest residual of these eigenpairs is {max(mode.residual for mode in found.modes):.0e}.")
+    low, high = found.band_hz
+    verdict = "stable" if found.stable else "UNSTABLE"
+    title = f"{found.grid.name} is {verdict}. Electromechanical modes from {low:g} to {high:g} Hz"
+    return Table(
+        title,
+        ("#", "Hz", "Damping %", "Eigenvalue 1/s", "Swing", "Participation, speed shape"),
+        rows,
+        (4, 5),
+        tuple(notes),
+    )
+
+
+def ranking_table(results: "Results") -> Table:
+    """The estimators, best first."""
+    rows: list[tuple[str, ...]] = [
+        (
+            entry.estimator,
+            figure(entry.loss) + (f" ± {figure(entry.loss_error)}" if (entry.loss_error or 0) > 1e-6 else ""),
+            figure(entry.missed),
+            figure(entry.spurious),
+            str(entry.wrong_verdicts),
+            str(entry.failures),
+            figure(entry.seconds, 1e3),
+        )
+        for entry in results.ranking
+    ]
+    notes = [f"{estimator.name} was told the model order." for estimator in results.estimators if estimator.told_order]
+    notes += [
+        f"{entry.estimator} failed in {count(trials, 'trial')}: {reason}"
+        for entry in results.ranking
+        for reason, trials in list(entry.failure_reasons.items())[:3]
+    ]
+    columns = (
+        "Estimator",
+        "Loss",
+        "Missed /trial",
+        "Spurious /trial",
+        "Wrong verdicts",
+        "Failed trials",
+        "Time ms",
+    )
+    return Table("Ranking", columns, rows, notes=tuple(notes))
+
+
+def truth_table(results: "Results") -> Table:
+    """The true modes, with what the signals allow."""
+    rows: list[tuple[str, ...]] = [
+        (
+            str(number),
+            f"{target.frequency_hz:.4f}",
+            f"{100 * target.damping_ratio:.2f}",
+            target.mode.label,
+            "yes" if target.in_reach else "no",
+            figure(target.bound_frequency_hz, 1e3),
+            figure(target.bound_damping, 100),
+            figure(target.floor_frequency_hz, 1e3),
+            figure(target.floor_damping, 100),
+        )
+        for number, target in enumerate(results.truth, start=1)
+    ]
+    notes = ["Bound: the least error that the noise allows. Floor: the bench's own error. Points: of damping in %."]
+    if results.noise_assumed:
+        notes.append(
+            f"The run has no noise, so the bounds assume {results.experiment.scenario.scoring.assumed_snr_db:g} dB."
+        )
+    columns = (
+        "#",
+        "Hz",
+        "Damping %",
+        "Swing",
+        "In reach",
+        "Bound mHz",
+        "Bound points",
+        "Floor mHz",
+        "Floor points",
+    )
+    return Table("True modes", columns, rows, (3, 4), tuple(notes))
+
+
+def accuracy_table(results: "Results", in_reach: bool = True) -> Table:
+    """Each estimator on the modes in reach, or on those of the others that it found."""
+    rows: list[tuple[str, ...]] = []
+    for k, target in enumerate(results.truth):
+        for score in (results.score(entry.estimator, k) for entry in results.ranking):
+            if target.in_reach == in_reach and (in_reach or score.detected):
+                bound = None if results.noise_assumed or not in_reach else target.bound_damping
+                rows.append(
+                    (
+                        str(k + 1),
+                        score.estimator,
+                        share(score.detected),
+                        figure(score.frequency_bias_hz, 1e3, sign=True),
+                        figure(score.frequency_rmse_hz, 1e3),
+                        figure(score.damping_bias, 100, sign=True),
+                        figure(score.damping_rmse, 100),
+                        figure(score.damping_rmse, 1 / bound) if bound else "-",
+                        "-" if score.shape_agreement is None else f"{score.shape_agreement:.3f}",
+                    )
+                )
+    columns = (
+        "#",
+        "Estimator",
+        "Found",
+        "Bias mHz",
+        "RMSE mHz",
+        "Bias points",
+        "RMSE points",
+        "RMSE /bound",
+        "Shape",
+    )
+    return Table(f"Errors on the modes {'in' if in_reach else 'out of'} reach", columns, rows, (1,))

@@ -1,0 +1,67 @@
+"""Tables and progress in a terminal."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from testbench.progress import Progress
+from testbench.report.tables import Table
+from testbench.report.wording import printable
+
+
+def _console() -> Console:
+    return Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 120)
+
+
+def say(text: str, style: str = "") -> None:
+    """Print a paragraph on standard output."""
+    _console().print(Text(printable(text), style=style), soft_wrap=True)
+
+
+def show(table: Table) -> None:
+    """Print a table. Its cells stay text, and are folded, never cut, when the terminal is narrow."""
+    say(f"\n{table.title}", "bold")
+    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for k, name in enumerate(table.columns):
+        words = k in table.words
+        header = name if words else name.replace(" ", "\n")
+        grid.add_column(header, justify="left" if words else "right", overflow="fold", no_wrap=not words)
+    for row in table.rows:
+        grid.add_row(*(Text(printable(cell)) for cell in row))
+    if table.rows:
+        _console().print(grid)
+    else:
+        say("None.")
+    for note in table.notes:
+        say(note, "dim")
+
+
+@contextmanager
+def progress_display() -> Iterator[Progress]:
+    """A bar on standard error, or one line for each stage if that is not a terminal."""
+    console = Console(stderr=True, markup=False, highlight=False)
+    columns = (
+        bars.TextColumn("{task.description}"),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeRemainingColumn(),
+    )
+    tasks: dict[str, bars.TaskID] = {}
+    with bars.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as display:
+
+        def report(stage: str, share: float | None) -> None:
+            if stage not in tasks:
+                for task in tasks.values():
+                    display.update(task, visible=False)
+                tasks[stage] = display.add_task(stage, total=None if share is None else 1)
+                if not console.is_terminal:
+                    print(f"{stage}...", file=sys.stderr)
+            display.update(tasks[stage], completed=share)
+
+        yield report

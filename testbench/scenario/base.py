@@ -1,0 +1,48 @@
+"""What all tables of a scenario file have in common."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator
+
+
+class Table(BaseModel):
+    """A TOML table. Unknown keys are refused, and no value is converted from another type."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+def _identifier(value: Any) -> int | str:
+    if isinstance(value, bool) or not isinstance(value, int | str):
+        raise ValueError("should be a whole number, or a name in quotes")
+    return value
+
+
+Id = Annotated[int | str, PlainValidator(_identifier)]
+"""A bus or a generator, as the case file identifies it."""
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+
+PerPmu = float | dict[str, float]
+"""One value for all PMUs, or a table of values by bus, in which the PMUs left out have 0."""
+
+
+def between(low: float, high: float) -> PlainValidator:
+    """Check a `PerPmu` setting against its range."""
+
+    def check(setting: Any) -> PerPmu:
+        if isinstance(setting, dict):
+            return {str(bus): number(value) for bus, value in setting.items()}
+        return number(setting)
+
+    def number(value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+            raise ValueError(f"should be a number from {low:g} to {high:g}, or a table of them by bus")
+        return float(value)
+
+    return PlainValidator(check)
+
+
+def for_bus(setting: PerPmu, bus: str) -> float:
+    """The value that a `PerPmu` setting has at one bus."""
+    return setting.get(bus, 0.0) if isinstance(setting, dict) else setting

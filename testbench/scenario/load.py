@@ -1,0 +1,96 @@
+"""Find, read and write scenario files."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from testbench.errors import InputError, at, choices
+from testbench.files import BUILTIN, read_text
+from testbench.grid.case import builtin_grids, looks_like_path
+from testbench.scenario.messages import explain
+from testbench.scenario.overrides import apply_override
+from testbench.scenario.schema import FORMAT_VERSION, Scenario
+
+MAX_FILE_MB = 1
+
+
+def builtin_scenarios() -> dict[str, Path]:
+    """The files of the built-in scenarios, by name."""
+    return {path.stem: path for path in sorted(BUILTIN.glob("*.toml"))}
+
+
+def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A validated scenario, from a built-in name or a TOML file, with dotted keys overridden.
+
+    A case named in the file is relative to the file; one named in an override, to the current folder.
+
+    >>> load_scenario("kundur-line-trip", {"pmu.snr_db": 25}).pmu.snr_db
+    25.0
+    """
+    data = source.model_dump(exclude_none=True) if isinstance(source, Scenario) else _read(source)
+    with at(label(source)):
+        version = data.get("format_version", FORMAT_VERSION)
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(
+                f"format_version: {version} is newer than this release reads ({FORMAT_VERSION}). Upgrade pmu-testbench."
+            )
+        for key, value in (overrides or {}).items():
+            apply_override(data, key, value)
+        _anchor_paths(data, Path.cwd())
+        try:
+            return Scenario.model_validate(_without_removed_keys(data))
+        except ValidationError as failure:
+            raise InputError(explain(failure)) from None
+
+
+def label(source: str | Path | Scenario) -> str:
+    """What messages and reports call a scenario."""
+    return "scenario" if isinstance(source, Scenario) else str(source)
+
+
+def to_toml(scenario: Scenario) -> str:
+    """A scenario file with every default written out."""
+    data = scenario.model_dump(exclude_none=True)
+    data["event"] = [{"type": event.pop("type"), **event} for event in data["event"]]
+    return tomli_w.dumps(data)
+
+
+def _read(source: str | Path) -> dict[str, Any]:
+    path = builtin_scenarios().get(str(source), Path(source))
+    if not path.is_file() and not looks_like_path(str(source)):
+        raise InputError(
+            f'"{source}" is neither a built-in scenario nor a file. {choices(str(source), builtin_scenarios())}'
+        )
+    try:
+        data = tomllib.loads(read_text(path, MAX_FILE_MB))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{source} is not valid TOML: {error}. Correct that line.") from None
+    _anchor_paths(data, path.resolve().parent)
+    return data
+
+
+def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
+    for key in ("grid", "dyr"):
+        name = data.get(key)
+        if isinstance(name, str) and name not in builtin_grids() and looks_like_path(name):
+            data[key] = str(folder / Path(name).expanduser())
+
+
+def _without_removed_keys(data: dict[str, Any]) -> dict[str, Any]:
+    """Drop the keys that an override removed, but keep a mistyped one so that it is reported."""
+    try:
+        Scenario.model_validate(data)
+    except ValidationError as failure:
+        if any(error["type"] == "extra_forbidden" for error in failure.errors()):
+            return data
+    return _pruned(data)
+
+
+def _pruned(node: Any) -> Any:
+    if isinstance(node, dict):
+        return {key: _pruned(value) for key, value in node.items() if value is not None}
+    return [_pruned(item) for item in node] if isinstance(node, list) else node

@@ -1,0 +1,59 @@
+"""Turn a validation failure into a sentence that names the place, the value and the way out."""
+
+import json
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from testbench.errors import choices
+from testbench.scenario.events import EVENT_TYPES
+from testbench.scenario.schema import Scenario
+
+_EXPECTED = {
+    "model_type": "should be a table",
+    "model_attributes_type": "should be a table",
+    "float_type": "should be a number",
+    "int_type": "should be a whole number",
+    "string_type": "should be text in quotes",
+    "list_type": "should be a list in square brackets",
+    "too_short": "should not be empty",
+}
+
+
+def explain(failure: ValidationError) -> str:
+    """The first fault. A mistyped key goes first, because it also makes the right one look missing."""
+    error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    path, value, kind = list(error["loc"]), error["input"], error["type"]
+    table = _table_at(path[:-1])
+    if path[:1] == ["event"] and len(path) > 2:
+        del path[2]  # the event's type, which is not part of the key
+    place = ".".join(str(part + 1 if isinstance(part, int) else part) for part in path)
+    reason = error["msg"].removeprefix("Value error, ").removeprefix("Input ").replace("'", '"')
+
+    if kind == "extra_forbidden":
+        return f"{place}: unknown key. {choices(str(path[-1]), table.model_fields)}"
+    if kind == "missing":
+        return f"{place}: this key is required. Add it."
+    if kind == "union_tag_not_found":
+        return f"{place}.type: this key is required. {choices('', EVENT_TYPES)}"
+    if kind == "union_tag_invalid":
+        return (
+            f"{place}.type: {_shown(value['type'])} is not a type of event. {choices(str(value['type']), EVENT_TYPES)}"
+        )
+    if kind == "list_type" and path == ["event"]:
+        return "event: should be a list of tables. Begin each event with [[event]], in double brackets."
+    if kind == "value_error" and not reason.startswith("should"):
+        return f"{place}: {reason}"
+    return f"{place}: {_shown(value)} {_EXPECTED.get(kind, reason)}."
+
+
+def _table_at(path: list[int | str]) -> type[BaseModel]:
+    if path[:1] == ["event"] and len(path) > 2:
+        return EVENT_TYPES[str(path[2])]
+    default = Scenario.model_fields[str(path[0])].default if path else None
+    return type(default) if isinstance(default, BaseModel) else Scenario
+
+
+def _shown(value: Any) -> str:
+    text = json.dumps(value, default=str, ensure_ascii=False)
+    return text if len(text) <= 80 else text[:77] + "..."

@@ -1,0 +1,115 @@
+"""The tables and keys of a scenario file. docs/scenarios.md describes each."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from modemeter import DEFAULT_BAND_HZ
+from testbench.scenario.base import Id, NotNegative, PerPmu, Positive, Table, between
+from testbench.scenario.events import Event
+
+FORMAT_VERSION = 1
+MAX_DURATION_S = 3600
+MAX_CLOCK_OFFSET_S = 0.05
+
+
+def _no_repeats(items: list[int | str]) -> list[int | str]:
+    if len({str(item) for item in items}) < len(items):
+        raise ValueError("should name each one once")
+    return items
+
+
+def check_band(band_hz: list[float]) -> list[float]:
+    """A band is its two edges, in order."""
+    if len(band_hz) != 2 or not 0 < band_hz[0] < band_hz[1] <= 60:
+        raise ValueError("should be two frequencies above 0 and up to 60 Hz, the lower first, such as [0.1, 3]")
+    return band_hz
+
+
+class Pmu(Table):
+    """Where the PMUs are, and how they err."""
+
+    buses: Annotated[list[Id], Field(min_length=1), AfterValidator(_no_repeats)] | None = None
+    rate: Annotated[float, Field(ge=10, le=120)] = 30.0
+    filter: Literal["P", "M", "none"] = "P"
+    snr_db: Annotated[float, Field(ge=-40, le=200)] | None = None
+    magnitude_noise_pu: Annotated[PerPmu, between(0, 0.1)] = 0.0
+    angle_noise_deg: Annotated[PerPmu, between(0, 10)] = 0.0
+    frequency_noise_hz: Annotated[PerPmu, between(0, 10)] | None = None
+    rocof_noise_hz_s: Annotated[PerPmu, between(0, 1000)] | None = None
+    noise_correlation_s: Annotated[float, Field(ge=0, le=100)] = 0.0
+    magnitude_step_pu: NotNegative = 0.0
+    angle_step_deg: NotNegative = 0.0
+    frequency_step_hz: NotNegative = 0.0
+    rocof_step_hz_s: NotNegative = 0.0
+    clock_offset_s: Annotated[PerPmu, between(-MAX_CLOCK_OFFSET_S, MAX_CLOCK_OFFSET_S)] = 0.0
+
+    @model_validator(mode="after")
+    def _one_kind_of_noise(self) -> Self:
+        absolute = (
+            self.magnitude_noise_pu,
+            self.angle_noise_deg,
+            self.frequency_noise_hz,
+            self.rocof_noise_hz_s,
+        )
+        if self.snr_db is not None and any(absolute):
+            raise ValueError(
+                f"snr_db = {self.snr_db:g} and absolute noise are both given. Keep one of them; "
+                "--set pmu.snr_db=none removes the first."
+            )
+        if self.noise_correlation_s and self.snr_db is None and not any(absolute):
+            raise ValueError("noise_correlation_s colours the noise, but there is none. Give snr_db or absolute noise.")
+        return self
+
+
+class Network(Table):
+    """What happens to frames between the PMUs and the concentrator."""
+
+    loss: Annotated[PerPmu, between(0, 1)] = 0.0
+    burst_loss: Annotated[PerPmu, between(0, 0.9)] = 0.0
+    burst_s: Positive = 0.5
+    outliers: Annotated[PerPmu, between(0, 1)] = 0.0
+    outlier_size: Annotated[float, Field(gt=0, le=1e6)] = 10.0
+    latency_s: Annotated[PerPmu, between(0, 60)] = 0.0
+    jitter_s: Annotated[PerPmu, between(0, 60)] = 0.0
+    reordering: Annotated[PerPmu, between(0, 1)] = 0.0
+    reordering_s: Positive = 0.2
+    duplicates: Annotated[PerPmu, between(0, 1)] = 0.0
+    wait_s: Positive | None = None
+
+
+class Analysis(Table):
+    """What the estimators are given."""
+
+    signals: Annotated[list[str], Field(min_length=1)] | None = None
+    start_s: NotNegative | None = None
+    end_s: Positive | None = None
+    band_hz: Annotated[list[float], AfterValidator(check_band)] = Field(default=list(DEFAULT_BAND_HZ))
+
+
+class Scoring(Table):
+    """The definitions behind a score. docs/scoring.md explains them."""
+
+    match_limit: Annotated[float, Field(gt=0, le=1)] = 0.1
+    reach_damping: Positive = 0.03
+    energy_threshold: Positive = 25.0
+    assumed_snr_db: Annotated[float, Field(ge=0, le=120)] = 60.0
+    trend_degree: Annotated[int, Field(ge=-1, le=10)] = 3
+    frequency_limit: Annotated[float, Field(gt=0, le=0.5)] = 0.02
+    timeout_s: Annotated[float, Field(gt=0, le=1e6)] = 60.0
+
+
+class Scenario(Table):
+    """One experiment: a grid, its disturbances, the measurements and how they are scored."""
+
+    format_version: Annotated[int, Field(ge=1)] = FORMAT_VERSION
+    description: str = ""
+    grid: str
+    dyr: str | None = None
+    duration_s: Annotated[float, Field(gt=0, le=MAX_DURATION_S)]
+    step_s: Annotated[float, Field(ge=1e-4, le=0.1)] | None = None
+    event: list[Annotated[Event, Field(discriminator="type")]] = Field(default=[])
+    pmu: Pmu = Pmu()
+    network: Network = Network()
+    analysis: Analysis = Analysis()
+    scoring: Scoring = Scoring()

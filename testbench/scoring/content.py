@@ -1,0 +1,129 @@
+"""What the noise-free signals really hold: how much of each mode, and which other terms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from modemeter.arrays import Complexes, Flags, Floats, Poles, Samples
+from modemeter.steps.exponentials import complex_weights, real_columns, term_energy, waves
+from modemeter.steps.trend import trend_basis
+
+_MOST_EXTRAS = 30
+_MOST_EIGENVALUES = 150
+_MOST_STRONG = 5
+_DEPTH = 1e-10  # of the signals' energy: the least that a term must explain
+_STRONG = 1e-2  # of the strongest mode's energy
+_RIDGE = 1e-4  # on columns of unit length: keeps poles that the window cannot tell apart from cancelling hugely
+
+
+@dataclass(frozen=True)
+class Content:
+    """The signals as Σ Re(weights waves) + trend. `poles` are all the modes, then the other terms that are present.
+
+    `energy` is each term's sum of squares in noise variances, over all channels. `harmonic` marks the terms that
+    are not eigenvalues but sums of them, which nonlinearity makes. `sidebands` are the harmonics at the very
+    frequency of a mode: they are its drift with amplitude or time, so their energy is left in the mode's.
+    `evident` are the harmonics and sidebands that explained more than the threshold when they were chosen.
+    """
+
+    poles: Poles
+    weights: Complexes
+    energy: Floats
+    harmonic: Flags
+    sidebands: Poles
+    evident: Poles
+
+
+def find_content(
+    y: Samples,
+    time_s: Floats,
+    level: Floats,
+    modes: Poles,
+    others: Poles,
+    threshold: float,
+    trend_degree: int,
+) -> Content:
+    """Fit all the modes, and add other eigenvalues and harmonics one by one, as long as they explain anything.
+
+    All eigenvalues at once would be far too ill-conditioned to say anything of one of them. `level` is the noise's
+    standard deviation in each channel. The depth of the search does not depend on it, so more noise scales every
+    energy alike. `threshold` is in noise variances.
+    """
+    trend, nyquist = trend_basis(time_s, trend_degree), np.pi / (time_s[1] - time_s[0])
+    white = (y - trend @ (trend.T @ y)) / level
+    energy = _fit(white, time_s, trend, modes, nyquist)[1]
+    strong = modes[[k for k in np.argsort(-energy)[:_MOST_STRONG] if energy[k] > _STRONG * energy.max()]]
+    # A strong mode is never exactly at its eigenvalue. Its slope goes in, or its neighbours would be taken for that.
+    known = np.hstack(
+        [waves(time_s, modes[modes.imag < nyquist]), (time_s - time_s[0])[:, None] * waves(time_s, strong)]
+    )
+    extras, gains = _select(white, time_s, np.hstack([trend, real_columns(known)]), others, strong)
+
+    sideband = np.isclose(extras.imag[:, None], strong.imag, rtol=1e-9).any(axis=1) & ~np.isin(extras, others)
+    poles = np.concatenate([modes, extras[~sideband]])
+    weights, energy = _fit(white, time_s, trend, poles, nyquist, beside=extras[sideband])
+    evident = extras[(gains > threshold) & ~np.isin(extras, others) & (extras.imag > 0)]
+    harmonic = ~np.isin(poles, np.concatenate([modes, others]))
+    return Content(poles, weights * level, energy, harmonic, extras[sideband], evident)
+
+
+def _fit(
+    white: Samples, time_s: Floats, trend: Floats, poles: Poles, nyquist: float, beside: Poles | None = None
+) -> tuple[Complexes, Floats]:
+    """The weights and energies of the terms. What the sidebands `beside` them add to their modes is taken out."""
+    wave = waves(time_s, poles) * (poles.imag < nyquist)  # a mode beyond it shows only as an alias
+    columns = real_columns(wave)
+    length = np.tile(np.maximum(np.linalg.norm(wave, axis=0), 1), 2)
+    if beside is not None and beside.size:
+        parents = real_columns(wave[:, np.isclose(poles.imag[:, None], beside.imag, rtol=1e-9).any(axis=1)])
+        drift, span = real_columns(waves(time_s, beside)), linalg.orth(parents)
+        trend = linalg.orth(np.hstack([trend, drift - span @ (span.T @ drift)]), rcond=1e-10)
+    columns = (columns - trend @ (trend.T @ columns)) / length
+    gram = columns.T @ columns + _RIDGE**2 * np.eye(len(length))
+    weights = complex_weights(np.linalg.solve(gram, columns.T @ white) / length[:, None])
+    return weights, term_energy(wave, weights).sum(axis=1)
+
+
+def _select(white: Samples, time_s: Floats, known: Floats, others: Poles, strong: Poles) -> tuple[Poles, Floats]:
+    """Forward selection of the terms that explain most of what the known columns leave, and the energy each explains.
+
+    It starts from the eigenvalues and the strong modes' products. Each term chosen adds its own products with them.
+    """
+    nyquist = np.pi / (time_s[1] - time_s[0])
+    span = linalg.orth(known, rcond=1e-10)
+    eigenvalues = _new_poles(np.array(sorted(others, key=lambda pole: -pole.real), dtype=complex), others[:0], nyquist)
+    candidates = eigenvalues[:_MOST_EIGENVALUES]
+    candidates = np.append(candidates, _new_poles(_products(strong, strong), candidates, nyquist))
+    chosen: dict[complex, float] = {}
+    for _ in range(min(_MOST_EXTRAS, (len(white) // 2 - span.shape[1]) // 2) if candidates.size else 0):
+        wave = waves(time_s, candidates)
+        columns = real_columns(wave / np.linalg.norm(wave, axis=0))
+        columns -= span @ (span.T @ columns)
+        directions, sizes, _ = np.linalg.svd(
+            columns.T.reshape(2, len(candidates), -1).transpose(1, 2, 0), full_matrices=False
+        )
+        directions = directions * (sizes > 10 * _RIDGE)[:, None, :]
+        gains = ((directions.transpose(0, 2, 1) @ white) ** 2).sum(axis=(1, 2))
+        if gains[best := gains.argmax()] <= _DEPTH * (white**2).sum():
+            break
+        chosen[candidates[best]] = gains[best]
+        span = np.hstack([span, directions[best]])
+        candidates = np.append(candidates, _new_poles(_products(candidates[[best]], strong), candidates, nyquist))
+    return np.array(list(chosen), dtype=complex), np.array(list(chosen.values()))
+
+
+def _products(terms: Poles, strong: Poles) -> Poles:
+    """The poles of a term times a strong mode, and times the square of the strongest's envelope."""
+    factors = np.concatenate([strong, strong.conj(), 2 * strong[:1].real])
+    sums = (terms[:, None] + factors).ravel()
+    return sums.real + 1j * np.abs(sums.imag)
+
+
+def _new_poles(poles: Poles, have: Poles, nyquist: float) -> Poles:
+    """Those that the samples can show, without near repeats."""
+    kept = have
+    for pole in poles[np.abs(poles) < nyquist]:
+        if not np.any(np.abs(kept - pole) <= 0.1 * abs(pole.real)):
+            kept = np.append(kept, pole)
+    return kept[len(have) :]

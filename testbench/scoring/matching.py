@@ -1,0 +1,88 @@
+"""Pair estimates with true poles, and judge one trial."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from modemeter import Mode
+from modemeter.arrays import Floats, Poles
+from testbench.grid.truth import grows
+from testbench.scoring.reach import Target, Yardstick
+
+
+def match(true: Poles, estimated: Poles, limit: float) -> dict[int, int]:
+    """The estimate for each true pole that gets one: one to one, within `limit` times the true pole's magnitude.
+
+    Of the pairings that match as many as can be, this is the one of least total distance.
+
+    >>> match(np.array([10j, 11j]), np.array([10.6j, 11.7j, 20j]), limit=0.1)
+    {0: 0, 1: 1}
+    """
+    distance = np.abs(true[:, None] - estimated) / (limit * np.abs(true)[:, None])
+    rows, columns = linear_sum_assignment(np.where(distance <= 1, distance, len(true) + 1))
+    return {int(row): int(column) for row, column in zip(rows, columns, strict=True) if distance[row, column] <= 1}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One estimator on one trial. `matched` has an entry for each target. `failure` says why there is no estimate."""
+
+    matched: tuple[Mode | None, ...]
+    loss: float
+    seconds: float
+    spurious: tuple[Mode, ...] = ()
+    explained: tuple[Mode, ...] = ()
+    wrong_verdict: bool = False
+    failure: str | None = None
+
+
+def judge(modes: Sequence[Mode], yardstick: Yardstick, seconds: float = 0.0) -> Outcome:
+    """Sort a trial's estimates into matched, explained and spurious, and total their loss."""
+    targets, limit = yardstick.targets, yardstick.match_limit
+    estimated = np.array([mode.pole for mode in modes], dtype=complex)
+    pairs = match(np.concatenate([[target.pole for target in targets], yardstick.beyond_band]), estimated, limit)
+    matched = tuple(modes[pairs[k]] if k in pairs else None for k in range(len(targets)))
+
+    # The modes choose first, so that one of hundreds of other eigenvalues cannot take an estimate from them.
+    left = np.setdiff1d(np.arange(len(modes)), list(pairs.values()))
+    excused = {*left[list(match(yardstick.explained, estimated[left], limit).values())].tolist()}
+    excused |= {estimate for true, estimate in pairs.items() if true >= len(targets)}
+    in_band = [k for k, mode in enumerate(modes) if mode.within(yardstick.band_hz)]
+    spurious = tuple(modes[k] for k in in_band if k not in excused and k not in pairs.values())
+    explained = tuple(modes[k] for k in in_band if k in excused)
+
+    costs = [
+        abs(mode.pole - target.pole) / (limit * abs(target.pole)) if mode else 1.0
+        for target, mode in zip(targets, matched, strict=True)
+        if target.in_reach
+    ]
+    claims = [mode for mode in (*matched, *spurious, *explained) if mode]
+    return Outcome(matched, sum(costs) + len(spurious), seconds, spurious, explained, _wrong_verdict(claims, yardstick))
+
+
+def fail(reason: str, yardstick: Yardstick, seconds: float = 0.0) -> Outcome:
+    """A failure misses every mode in reach."""
+    misses = sum(target.in_reach for target in yardstick.targets)
+    return Outcome((None,) * len(yardstick.targets), float(misses), seconds, failure=reason)
+
+
+def _wrong_verdict(claims: Sequence[Mode], yardstick: Yardstick) -> bool:
+    """A false alarm, or silence about a growing mode in reach."""
+    if not any(grows(mode.pole) for mode in claims):
+        return any(target.in_reach and grows(target.pole) for target in yardstick.targets)
+    real = [*yardstick.targets, *(Mode(pole) for pole in yardstick.explained)]
+    return not any(grows(mode.pole) and mode.within(yardstick.band_hz) for mode in real)
+
+
+def shape_agreement(mode: Mode, target: Target, level: Floats) -> float | None:
+    """The modal assurance criterion, from 0 to 1, with each signal in units of its noise.
+
+    None if the estimate has no shape, or there is only one signal, with which any shape would agree.
+    """
+    if len(level) < 2 or mode.shape.shape != level.shape:
+        return None
+    ours, theirs = target.signal_shape / level, mode.shape / level
+    sizes = np.vdot(ours, ours).real * np.vdot(theirs, theirs).real
+    return float(abs(np.vdot(ours, theirs)) ** 2 / sizes) if 0 < sizes < np.inf else 0.0

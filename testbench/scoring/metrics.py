@@ -1,0 +1,88 @@
+"""Totals over the trials: for each estimator and mode, and for each estimator."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbench.scoring.matching import Outcome, shape_agreement
+from testbench.scoring.reach import Yardstick
+
+
+@dataclass(frozen=True)
+class Score:
+    """One estimator on one true mode. `mode` is its index in the truth, and `detected` a share of all trials.
+
+    The errors are estimate less truth, over the trials that detected the mode, and None if none did.
+    Damping is a fraction.
+    """
+
+    estimator: str
+    mode: int
+    detected: float
+    frequency_bias_hz: float | None
+    frequency_rmse_hz: float | None
+    damping_bias: float | None
+    damping_rmse: float | None
+    sigma_bias: float | None
+    sigma_rmse: float | None
+    shape_agreement: float | None
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One estimator on the whole run.
+
+    `loss`, `missed` (of the modes in reach), `spurious` and `explained` are means per trial, and `loss_error` is the
+    standard error of the first. `failures` and `wrong_verdicts` count trials. `seconds` is the median per trial.
+    """
+
+    estimator: str
+    loss: float
+    loss_error: float | None
+    missed: float
+    spurious: float
+    explained: float
+    failures: int
+    wrong_verdicts: int
+    seconds: float
+    failure_reasons: dict[str, int]
+
+
+def score_modes(estimator: str, outcomes: Sequence[Outcome], yardstick: Yardstick) -> list[Score]:
+    """A score for each target."""
+    scores = []
+    for k, target in enumerate(yardstick.targets):
+        found = [mode for outcome in outcomes if (mode := outcome.matched[k])]
+        frequency, damping, sigma = (
+            _bias_and_rmse([getattr(mode, figure) - getattr(target, figure) for mode in found])
+            for figure in ("frequency_hz", "damping_ratio", "sigma")
+        )
+        shapes = [shape_agreement(mode, target, yardstick.level) for mode in found if target.bound_damping is not None]
+        agreement = _bias_and_rmse([value for value in shapes if value is not None])[0]
+        scores.append(Score(estimator, k, len(found) / len(outcomes), *frequency, *damping, *sigma, agreement))
+    return scores
+
+
+def standing(estimator: str, outcomes: Sequence[Outcome], yardstick: Yardstick) -> Standing:
+    """The totals that rank an estimator."""
+    losses = [outcome.loss for outcome in outcomes]
+    in_reach = [k for k, target in enumerate(yardstick.targets) if target.in_reach]
+    reasons = Counter(outcome.failure for outcome in outcomes if outcome.failure)
+    return Standing(
+        estimator=estimator,
+        loss=float(np.mean(losses)),
+        loss_error=float(np.std(losses, ddof=1) / np.sqrt(len(losses))) if losses[1:] else None,
+        missed=float(np.mean([sum(outcome.matched[k] is None for k in in_reach) for outcome in outcomes])),
+        spurious=float(np.mean([len(outcome.spurious) for outcome in outcomes])),
+        explained=float(np.mean([len(outcome.explained) for outcome in outcomes])),
+        failures=reasons.total(),
+        wrong_verdicts=sum(outcome.wrong_verdict for outcome in outcomes),
+        seconds=float(np.median([outcome.seconds for outcome in outcomes])),
+        failure_reasons=dict(reasons.most_common()),
+    )
+
+
+def _bias_and_rmse(errors: Sequence[float]) -> tuple[float | None, float | None]:
+    return (float(np.mean(errors)), float(np.sqrt(np.mean(np.square(errors))))) if errors else (None, None)

@@ -1,0 +1,133 @@
+"""What can be asked of an estimator on given signals: each mode's bound, whether it is in reach, and the floor."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from modemeter import Pole
+from modemeter.arrays import Complexes, Flags, Floats, Poles
+from modemeter.steps.varpro import refine_poles
+from testbench.grid.truth import TrueMode, Truth
+from testbench.pmu.recording import Recording
+from testbench.scenario.schema import Scoring
+from testbench.scoring.bound import Information
+from testbench.scoring.content import Content, find_content
+
+
+@dataclass(frozen=True)
+class Target(Pole):
+    """A true mode, as these signals show it.
+
+    `energy` is in noise variances. The bounds are standard deviations, and None for a mode too weak to be in the
+    bound's model. `noise_free` is the pole that a least-squares fit finds without noise, for a mode in reach: its
+    distance from `pole` is the bench's own error. `signal_shape` has a complex amplitude for each signal.
+    """
+
+    mode: TrueMode
+    energy: float
+    signal_shape: Complexes
+    in_reach: bool = False
+    bound_frequency_hz: float | None = None
+    bound_damping: float | None = None
+    bound_sigma: float | None = None
+    noise_free: Pole | None = None
+
+    @property
+    def floor_frequency_hz(self) -> float | None:
+        return abs(self.noise_free.frequency_hz - self.frequency_hz) if self.noise_free else None
+
+    @property
+    def floor_damping(self) -> float | None:
+        return abs(self.noise_free.damping_ratio - self.damping_ratio) if self.noise_free else None
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """All that estimates are held against.
+
+    `targets` are the modes in the band, and `beyond_band` the other modes. `explained` are the remaining eigenvalues
+    and the `harmonics` that are in the signals. `level` is the standard deviation of each signal's noise.
+    """
+
+    targets: tuple[Target, ...]
+    beyond_band: Poles
+    explained: Poles
+    harmonics: Poles
+    level: Floats
+    band_hz: Sequence[float]
+    match_limit: float
+
+
+def make_yardstick(
+    truth: Truth,
+    clean: Recording,
+    covariance: Floats,
+    rho: float,
+    lost: Sequence[Flags],
+    band_hz: Sequence[float],
+    rules: Scoring,
+) -> Yardstick:
+    """Analyse the noise-free signals of the window. `lost` holds the trials' patterns of lost samples."""
+    time_s, level = clean.time_s - clean.start_s, np.sqrt(covariance.diagonal())
+    modes = np.array([mode.pole for mode in truth.modes], dtype=complex)
+    content = find_content(clean.values, time_s, level, modes, truth.others, rules.energy_threshold, rules.trend_degree)
+    in_band = np.array([Pole(pole).within(band_hz) for pole in content.poles], dtype=np.bool_)
+    present = content.energy > rules.energy_threshold
+    modelled = present & in_band & ~content.harmonic
+
+    limits = np.full((len(content.poles), 3), np.inf)
+    if modelled.any():
+        model = Information(
+            time_s, content.poles[modelled], content.weights[modelled], covariance, rho, rules.trend_degree
+        )
+        bound = model.bound(lost)
+        limits[modelled] = np.column_stack([bound.frequency_hz, bound.damping, bound.sigma])
+    in_reach = (limits[:, 1] < rules.reach_damping) & (np.arange(len(limits)) < len(modes))
+
+    fitted = _noise_free_poles(clean.values / level, time_s, content, in_reach, rules.trend_degree)
+
+    def target(k: int) -> Target:
+        bounds = limits[k].tolist() if modelled[k] else [None] * 3
+        floor = Pole(complex(fitted[k])) if in_reach[k] else None
+        mode = truth.modes[k]
+        return Target(
+            mode.pole,
+            mode,
+            float(content.energy[k]),
+            content.weights[k],
+            bool(in_reach[k]),
+            bounds[0],
+            bounds[1],
+            bounds[2],
+            floor,
+        )
+
+    return Yardstick(
+        targets=tuple(target(k) for k in range(len(modes)) if in_band[k]),
+        beyond_band=modes[~in_band[: len(modes)]],
+        explained=np.concatenate([truth.others, content.evident]),
+        harmonics=content.evident,
+        level=level,
+        band_hz=band_hz,
+        match_limit=rules.match_limit,
+    )
+
+
+def _noise_free_poles(white: Floats, time_s: Floats, content: Content, in_reach: Flags, trend_degree: int) -> Poles:
+    """Where least squares puts each mode in reach, as one damped sinusoid, with all the other terms allowed for."""
+    used = np.append(np.abs(content.weights).any(axis=1), np.ones(len(content.sidebands), dtype=bool))
+    poles = np.append(content.poles, content.sidebands)
+    is_sideband = np.arange(len(poles)) >= len(content.poles)
+    free = np.append(in_reach, np.zeros(len(content.sidebands), dtype=bool))
+    joint = poles.copy()
+    joint[used] = refine_poles(white, time_s, poles[used], free=free[used], trend_degree=trend_degree)
+
+    fitted = joint.copy()
+    for k in np.flatnonzero(in_reach):
+        own = is_sideband & np.isclose(poles.imag, poles[k].imag, rtol=1e-9)
+        if own.any():
+            kept, alone = used & ~own, np.arange(len(poles)) == k
+            start = np.where(alone, poles, joint)[kept]
+            (fitted[k],) = refine_poles(white, time_s, start, free=alone[kept], trend_degree=trend_degree)[alone[kept]]
+    return fitted

@@ -1,0 +1,1 @@
+"""Run estimators on a scenario, and keep the results."""

@@ -1,0 +1,74 @@
+"""The results of a run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from testbench.scoring.matching import Outcome
+from testbench.scoring.metrics import Score, Standing
+from testbench.scoring.reach import Target, Yardstick
+from testbench.study.estimators import Estimator
+from testbench.study.experiment import Experiment
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """`ranking` has the best estimator first. `outcomes` has every trial, by estimator.
+
+    `noise_assumed` says that the run had no noise, so that its bounds are those of an assumed SNR.
+    `frames` counts what became of the frames, over all PMUs and trials.
+    """
+
+    name: str
+    experiment: Experiment
+    estimators: tuple[Estimator, ...]
+    trials: int
+    seed: int
+    yardstick: Yardstick
+    noise_assumed: bool
+    scores: tuple[Score, ...]
+    ranking: tuple[Standing, ...]
+    outcomes: dict[str, tuple[Outcome, ...]]
+    frames: dict[str, int]
+    notices: tuple[str, ...]
+
+    @property
+    def truth(self) -> tuple[Target, ...]:
+        """The true modes in the band, lowest first. `Score.mode` counts along these."""
+        return self.yardstick.targets
+
+    @property
+    def loss(self) -> dict[str, float]:
+        """The mean loss per trial, by estimator."""
+        return {entry.estimator: entry.loss for entry in self.ranking}
+
+    @property
+    def spurious(self) -> dict[str, float]:
+        """The mean number of spurious modes per trial, by estimator."""
+        return {entry.estimator: entry.spurious for entry in self.ranking}
+
+    @property
+    def failures(self) -> dict[str, int]:
+        """The number of trials that failed, by estimator."""
+        return {entry.estimator: entry.failures for entry in self.ranking}
+
+    def score(self, estimator: str, mode: int) -> Score:
+        """The score of one estimator on one true mode."""
+        return {(score.estimator, score.mode): score for score in self.scores}[estimator, mode]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `testbench run --json` prints."""
+        from testbench.report.data import run_data
+
+        return run_data(self)
+
+    def save(self, folder: str | Path) -> Path:
+        """Write report.html, results.json and scenario-as-run.toml into a folder, and return the report's path."""
+        from testbench.report.folder import save
+
+        return save(self, Path(folder))
+
+    def __repr__(self) -> str:
+        from testbench.report.answer import headline
+
+        return f"<Results of {self.name}: {' '.join(headline(self))}>"

@@ -1,0 +1,99 @@
+"""The report in a real browser, with no network."""
+
+import os
+import shutil
+
+import pytest
+
+import testbench
+from support import WSCC9, case_tables, quick, scenario, tap, write_case
+from testbench.report.answer import headline
+
+HOSTILE = '<img src=x onerror="window.ran=1"></script><b>&amp;'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = (os.environ.get("TESTBENCH_BROWSER", "chromium"), "chromium-browser", "google-chrome")
+    executable = next(filter(None, map(shutil.which, names)), None)
+    if executable is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium on PATH or in TESTBENCH_BROWSER")
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
+        yield playwright.chromium.launch(executable_path=executable, args=flags)
+
+
+def opened(browser, results, folder):
+    page, trouble = browser.new_context(offline=True).new_page(), []
+    address = results.save(folder).as_uri()
+    page.on("pageerror", trouble.append)
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on("request", lambda request: request.url != address and trouble.append(request.url))
+    page.goto(address)
+    for chart in page.locator(".chart").all():
+        chart.locator(".main-svg").first.wait_for(state="attached")
+    assert trouble == []
+    return page
+
+
+def test_the_page_opens_with_the_answer_and_draws_everything(browser, tmp_path):
+    results = testbench.run(
+        quick(network={"loss": 0.02}), {"crude": lambda y, rate: [WSCC9[0], -1 + 3j], "fit": "hsvd-varpro"}, trials=5
+    )
+    page = opened(browser, results, tmp_path)
+    assert page.locator("#answer").inner_text().startswith("fit did best")
+    assert "times the Cramér-Rao bound" in page.locator("#answer").inner_text()
+    assert page.locator("#answer").bounding_box()["y"] < 200
+    assert page.locator("h2").all_inner_texts() == [
+        "True and estimated modes",
+        "Signals",
+        "Mode shapes",
+        "The grid and its PMUs",
+        "Repeat this run",
+    ]
+    # Two modes and five trials of the one estimator; one right and one spurious pole of the other; two true modes.
+    assert page.locator(".chart").first.locator(".scatterlayer .point").count() >= 10 + 10 + 2
+    assert "--trials 5 --seed 0" in page.locator("#command").inner_text()
+
+    page.set_viewport_size({"width": 400, "height": 800})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 400")
+
+
+def test_names_from_a_users_files_stay_text(browser, tmp_path):
+    tables = case_tables("wscc9")
+    tables["GENROU"][1]["idx"] = HOSTILE
+    names = {bus: f"b{bus}" for bus in range(1, 10)} | {2: HOSTILE}
+    for row in (row for rows in tables.values() for row in rows):
+        row.update({key: names[row[key]] for key in ("bus", "bus1", "bus2") if key in row})
+    for row in tables["Bus"]:
+        row["idx"] = names[row["idx"]]
+
+    def failing(y, rate):
+        raise ValueError(HOSTILE)
+
+    hostile = scenario(
+        write_case(tmp_path, tables, "<i>case.json"),
+        tap("b9", 2.0),
+        duration_s=4,
+        description=HOSTILE,
+        pmu={"snr_db": 30},
+    )
+    page = opened(browser, testbench.run(hostile, {HOSTILE: "hsvd-varpro", "failing": failing}, trials=2), tmp_path)
+    assert page.evaluate("window.ran") is None
+    assert page.locator("img, b, i").count() == 0
+    assert HOSTILE in page.locator("#answer").inner_text()
+    assert HOSTILE in page.locator(".legendtext").all_text_contents()
+    assert f"angle:{HOSTILE}-b1" in page.locator(".gtitle").all_text_contents()
+
+
+@pytest.mark.parametrize("tables", [{"pmu": {"snr_db": -30}}, {"analysis": {"band_hz": [0.1, 0.5]}}])
+def test_a_run_with_nothing_in_reach_names_no_winner(browser, tmp_path, tables):
+    page = opened(browser, testbench.run(quick(**tables), ["prony", "emo-esprit"], trials=2), tmp_path)
+    assert page.locator("#answer").inner_text().startswith("No mode is in reach")
+
+
+def test_a_lead_that_chance_could_give_is_called_that():
+    results = testbench.run(quick(), {"one": "hsvd-varpro", "same": "hsvd-varpro"}, trials=3)
+    assert "within chance" in headline(results)[1]

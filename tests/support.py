@@ -1,0 +1,66 @@
+"""Signals, scenarios and cases that several test files use."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from testbench import Scenario
+from testbench.grid.case import builtin_grids
+
+# Philip (2019), signal (4.16).
+POLES_416 = np.array([-0.17, -0.12, -0.13, -0.0702]) + 2j * np.pi * np.array([0.25, 0.33, 0.78, 0.87])
+WEIGHTS_416 = 2 * np.exp(1j * np.pi * np.array([1.5, 1.5, 0.5, 0.5]))
+
+
+def ringdown(poles, weights, rate=30, duration_s=20):
+    """Σ Re(weight exp(pole t)). `weights` is (poles,) or (poles, channels)."""
+    time = np.arange(round(rate * duration_s)) / rate
+    return (np.exp(np.outer(time, poles)) @ np.asarray(weights, dtype=complex)).real
+
+
+def noisy(y, snr_db, generator):
+    return y + generator.standard_normal(y.shape) * np.sqrt((y**2).mean(axis=0) / 10 ** (snr_db / 10))
+
+
+def poles_of(estimate):
+    return np.array([mode.pole for mode in estimate.modes])
+
+
+def scenario(grid, *events, duration_s=11, **tables):
+    return Scenario.model_validate({"grid": str(grid), "duration_s": duration_s, "event": list(events), **tables})
+
+
+def tap(bus, reactance_pu=20.0):
+    """A fault too weak and short to take a grid out of its linear range."""
+    return {"type": "fault", "at_s": 0.2, "clear_s": 0.25, "bus": bus, "reactance_pu": reactance_pu}
+
+
+def trip(from_bus, to_bus, circuit=None, at_s=0.2, type="line_trip"):
+    return {"type": type, "at_s": at_s, "from_bus": from_bus, "to_bus": to_bus, "circuit": circuit}
+
+
+def quick(**tables):
+    """A cheap scenario with two modes in reach. All its variants share one simulation."""
+    return scenario("wscc9", tap(9, 2.0), duration_s=8, **{"pmu": {"buses": [1, 2, 3], "snr_db": 30}, **tables})
+
+
+# The eigenvalues of wscc9 in the Power System Toolbox.
+WSCC9 = [complex(-0.3216, 8.6068), complex(-0.9394, 13.0548)]
+
+
+def case_tables(grid):
+    return json.loads(builtin_grids()[grid].read_text())
+
+
+def write_case(folder, tables, name="case.json"):
+    path = folder / name
+    path.write_text(json.dumps(tables))
+    return path
+
+
+def stock(name=""):
+    """A case that ships with ANDES."""
+    import andes
+
+    return Path(andes.__file__).parent / "cases" / name
