@@ -54,7 +54,8 @@ def test_modes_of_a_scenario_are_those_after_its_events(command):
 
 def test_json_stays_clean_when_an_estimator_prints(command, tmp_path):
     (tmp_path / "mine.py").write_text(
-        f"import os\nprint('importing')\ndef guess(y, rate):\n    print('working')\n    os.write(1, b'from C')\n    return {WSCC9[:1]}\n"
+        "import os\nprint('importing')\n"
+        f"def guess(y, rate):\n    print('working')\n    os.write(1, b'from C')\n    return {WSCC9[:1]}\n"
     )
     status, out, err = command("run study.toml --estimator mine.py:guess --estimator prony --trials 2 --json")
     results = json.loads(out)

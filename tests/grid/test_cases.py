@@ -135,5 +135,4 @@ def test_every_stock_case_gives_its_modes_or_says_why_not(path, dyr):
         return
     found = testbench.modes(path, dyr=dyr)
     swings = sum(machine.in_service for machine in found.grid.machines) - (not found.grid.stiff)
-    # Two of the four machines of the PJM case are so heavy that their swing does not oscillate.
-    assert len(found.truth.modes) == (2 if path.stem == "pjm5bus" else swings)
+    assert len(found.truth.modes) == swings

@@ -135,10 +135,9 @@ def test_without_noise_the_dominant_mode_is_found_at_its_eigenvalue(name):
         (k for k, target in enumerate(results.truth) if target.in_reach), key=lambda k: results.truth[k].energy
     )
     score = results.score("hsvd-varpro", dominant)
-    print(
-        f"{name}: {score.frequency_rmse_hz / results.truth[dominant].frequency_hz:.3%}, {100 * score.damping_rmse:.4f} points"
-    )
-    assert score.frequency_rmse_hz < 0.002 * results.truth[dominant].frequency_hz
+    frequency_error = score.frequency_rmse_hz / results.truth[dominant].frequency_hz
+    print(f"{name}: {frequency_error:.3%}, {100 * score.damping_rmse:.4f} points")
+    assert frequency_error < 0.002
     assert score.damping_rmse < 0.001
 
 

@@ -1,0 +1,45 @@
+"""The examples in the manual run, and its links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from testbench import load_scenario
+from testbench.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    found = [(page, text) for page in PAGES for text in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)]
+    return pytest.mark.parametrize("text", [text for _, text in found], ids=[page.name for page, _ in found])
+
+
+@blocks("python")
+def test_python_examples_run(text, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(text, {})
+    printed = capsys.readouterr().out
+    assert printed
+    assert "None" not in printed
+
+
+@blocks("toml")
+def test_scenario_examples_are_valid(text, tmp_path):
+    (tmp_path / "example.toml").write_text(text)
+    assert load_scenario(tmp_path / "example.toml").duration_s > 0
+
+
+def test_the_readmes_commands_succeed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = re.findall(r"^testbench (.*)", PAGES[0].read_text(), re.M)
+    assert {main(shlex.split(line, comments=True)) for line in lines} == {0}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
