@@ -24,9 +24,7 @@ def widest_hz(kind, rate):
 
 @EVERY_PMU
 def test_steady_state_limits(nominal_hz, rate, kind):
-    # The standard tests the M class at a tenth of its rate and beyond. The reference filters for slow rates
-    # cannot pass a fifth of theirs within 1 %, so the range here is the one that they are built for.
-    reach = widest_hz(kind, rate) if kind == "P" or rate >= 50 else rate / 10
+    reach = widest_hz(kind, rate)
     for offset in np.linspace(-reach, reach, 21):
         vector, frequency = errors(
             Instrument(nominal_hz, rate, kind),
