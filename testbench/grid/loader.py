@@ -82,20 +82,20 @@ def read_case(case: Case) -> tuple[System, list[str]]:
             reader = {".xlsx": xlsx.read, ".raw": psse.read}.get(case.path.suffix.lower())
             if reader:
                 reader(system, str(case.path))
-            complete = not case.dyr or psse.read_add(system, str(case.dyr))
+            if case.dyr and not psse.read_add(system, str(case.dyr)):
+                raise ValueError(" ".join(log[-2:]))
+            _refuse_unknown_models(case, log)
+            _check_content(system, case)
+            changes = _switch_off_events(system) + _settle_frequency(system, case) + _doubts(system)
         except InputError:
             raise
         except Exception as error:  # the parsers fail in whatever way the damage leads them to
             _refuse_unknown_models(case, log)
             raise unreadable(case, [f"{type(error).__name__}: {error}"]) from None
-    _refuse_unknown_models(case, log)
-    if not complete:
-        raise unreadable(case, log)
-    _check_content(system, case)
     notices = [
         f"ANDES ignores some data of the case: {line[:120]}" for line in dict.fromkeys(log) if "unrecognized" in line
     ]
-    return system, notices[:5] + _switch_off_events(system) + _settle_frequency(system, case) + _doubts(system)
+    return system, notices[:5] + changes
 
 
 def unreadable(case: Case, reasons: list[str]) -> InputError:
@@ -130,6 +130,10 @@ def _refuse_unknown_models(case: Case, log: list[str]) -> None:
 def _check_content(system: System, case: Case) -> None:
     if system.Bus.n > MAX_BUSES:
         raise InputError(f"{case.path} has {system.Bus.n} buses, and the limit is {MAX_BUSES}. Reduce the grid.")
+    for key in ("freq", "mva"):
+        value = getattr(system.config, key)
+        if not isinstance(value, int | float) or not 0 < value < np.inf:
+            raise InputError(f"{case.path}: _config: System.{key} = {value} should be a number above 0.")
     if system.Bus.n == 0 or system.SynGen.n == 0:
         missing = "synchronous machines" if system.Bus.n else "buses"
         raise InputError(
