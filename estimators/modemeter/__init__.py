@@ -7,8 +7,10 @@
 (0.6, -0.2)
 """
 
-from modemeter.estimation import DEFAULT_BAND_HZ, estimate
-from modemeter.modes import Estimate, Mode, Pole, as_modes
+from modemeter.estimation import estimate
+from modemeter.inputs import DEFAULT_BAND_HZ
+from modemeter.modes import Estimate, Mode, Pole, Track, as_modes
+from modemeter.preprocessing import Prepared, Preprocessing, preprocess
 from modemeter.registry import DEFAULT_METHOD, check_options, describe, methods
 from modemeter.steps.gaps import fill_gaps
 
@@ -18,10 +20,14 @@ __all__ = [
     "Estimate",
     "Mode",
     "Pole",
+    "Prepared",
+    "Preprocessing",
+    "Track",
     "as_modes",
     "check_options",
     "describe",
     "estimate",
     "fill_gaps",
     "methods",
+    "preprocess",
 ]

@@ -1,20 +1,19 @@
 """`estimate`: check the input, prepare it, run a method, and give each pole its shape."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modemeter.arrays import Poles, Samples
-from modemeter.inputs import check_band, check_rate, check_samples
+from modemeter.inputs import DEFAULT_BAND_HZ, check_band, check_rate, check_samples
 from modemeter.modes import Estimate, Mode, as_modes
-from modemeter.preprocess import prepare
-from modemeter.registry import DEFAULT_METHOD, check_options, function_of
+from modemeter.preprocessing import SETTINGS, Prepared, Preprocessing, prepare
+from modemeter.registry import DEFAULT_METHOD, check_options, function_of, keywords
 from modemeter.steps.exponentials import fit_shapes
 from modemeter.steps.gaps import fill_gaps
 
-DEFAULT_BAND_HZ = (0.1, 3.0)
 _NEGLIGIBLE = 1e-7  # of a channel's energy: 70 dB down, where only rounding or distortion is left
 
 
@@ -28,8 +27,9 @@ def estimate(
 ) -> Estimate:
     """The oscillation modes in `y`, which is (samples,) or (samples, channels), with NaN for a lost sample.
 
-    `rate` is in samples per second. `method` is one of `methods()`, and `options` go to it. It may also be a
-    function `f(y, rate)` that returns poles or modes; it gets (samples, channels) with the gaps filled.
+    `rate` is in samples per second. `method` is one of `methods()`, and `options` are its own or those of
+    `Preprocessing`. It may also be a function `f(y, rate)` that returns poles or modes; that gets
+    (samples, channels) with the gaps filled, and nothing else done.
     Input that makes no sense raises a `ValueError`. Data without modes give an empty estimate with a reason.
     """
     samples, rate, band = check_samples(y), check_rate(rate), check_band(band_hz)
@@ -39,19 +39,32 @@ def estimate(
         return _sorted_into_band(getattr(method, "__name__", "function"), modes, band, steps)
 
     check_options(method, options)
-    data = prepare(samples, rate, band)
+    settings = Preprocessing(**{name: options.pop(name) for name in SETTINGS if name in options})
+    data = prepare(samples, rate, band, settings)
     if not data.y.size:
         return Estimate(method, (), steps=data.steps, reason="no channel has enough samples that vary")
-    poles = function_of(method)(data.y, data.rate, **options)
-    return _sorted_into_band(method, _with_shapes(poles, samples, rate), band, data.steps)
+    if "band_hz" in keywords(method):
+        options["band_hz"] = band
+    found = [
+        item if isinstance(item, Mode) else Mode(complex(item))
+        for item in function_of(method)(data.y, data.rate, **options)
+    ]
+    return _sorted_into_band(method, _with_shapes(found, data, rate), band, data.steps)
 
 
-def _with_shapes(poles: Poles, y: Samples, rate: float) -> list[Mode]:
-    shapes, shares = fit_shapes(y, rate, poles)
+def _with_shapes(found: Sequence[Mode], data: Prepared, rate: float) -> list[Mode]:
+    """The oscillating modes, with shapes and times that refer to the caller's samples."""
+    found = [mode for mode in found if np.isfinite(mode.pole)]
+    shapes, shares = fit_shapes(data.valid, rate, np.array([mode.pole for mode in found], dtype=complex))
     return [
-        Mode(complex(pole), np.abs(shape), np.angle(shape))
-        for pole, shape, share in zip(poles, shapes, shares, strict=True)
-        if pole.imag > 0 and share.max() > _NEGLIGIBLE
+        replace(
+            mode,
+            amplitude=np.abs(shape),
+            phase=np.angle(shape),
+            track=mode.track and replace(mode.track, time_s=mode.track.time_s + data.start_s),
+        )
+        for mode, shape, share in zip(found, shapes, shares, strict=True)
+        if mode.pole.imag > 0 and share.max() > _NEGLIGIBLE
     ]
 
 

@@ -2,13 +2,16 @@
 
 import math
 import numbers
+import typing
 from collections.abc import Sequence
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from modemeter.arrays import Samples
 
+DEFAULT_BAND_HZ = (0.1, 3.0)
 MIN_SAMPLES = 16
 MAX_VALUES = 50_000_000
 
@@ -47,3 +50,23 @@ def check_band(band_hz: Sequence[float]) -> tuple[float, float]:
     if np.shape(band_hz) != (2,) or not 0 <= band_hz[0] < band_hz[1] < math.inf:
         raise ValueError(f"band_hz = {band_hz!r} should be two frequencies, the lower first, such as (0.1, 3).")
     return float(band_hz[0]), float(band_hz[1])
+
+
+def check_option(name: str, annotation: Any, value: Any) -> None:
+    """Check an option against its type annotation. Numbers are positive."""
+    if expected := _unmet(annotation, value):
+        raise ValueError(f"{name} = {value!r} should be {expected}.")
+
+
+def _unmet(annotation: Any, value: Any) -> str | None:
+    """What an option should have been, if it is not."""
+    kinds = typing.get_args(annotation) or (annotation,)
+    if typing.get_origin(annotation) is Literal:
+        return None if value in kinds else "one of " + ", ".join(map(repr, kinds))
+    if value is None and type(None) in kinds:
+        return None
+    if bool in kinds:
+        return None if isinstance(value, bool) else "True or False"
+    kind, name = (numbers.Real, "a number") if float in kinds else (numbers.Integral, "a whole number")
+    fits = isinstance(value, kind) and not isinstance(value, bool) and 0 < typing.cast(float, value) < float("inf")
+    return None if fits else f"{name} above 0"

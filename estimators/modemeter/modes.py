@@ -43,17 +43,31 @@ class Pole:
 
 
 @dataclass(frozen=True)
+class Track:
+    """A mode's frequency and real part at each instant, in seconds from the first sample."""
+
+    time_s: Floats
+    frequency_hz: Floats
+    sigma: Floats
+
+    @property
+    def damping_ratio(self) -> Floats:
+        return -self.sigma / np.maximum(np.hypot(self.sigma, 2 * np.pi * self.frequency_hz), np.finfo(float).tiny)
+
+
+@dataclass(frozen=True)
 class Mode(Pole):
     """An estimated mode. Channel c holds amplitude[c] exp(sigma t) cos(ωt + phase[c]), t from the first sample.
 
     Amplitudes have the channels' own units, and phases are in radians. Both are empty if the shape is unknown.
-    The intervals are (low, high) at 95 %, or None if the method gives none.
+    The intervals are (low, high) at 95 %, or None if the method gives none. A time-varying method gives a `track`.
     """
 
     amplitude: Floats = field(default_factory=lambda: np.empty(0), compare=False)
     phase: Floats = field(default_factory=lambda: np.empty(0), compare=False)
     damping_interval: tuple[float, float] | None = None
     frequency_interval: tuple[float, float] | None = None
+    track: Track | None = field(default=None, compare=False, repr=False)
 
     @property
     def shape(self) -> Complexes:

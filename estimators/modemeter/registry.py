@@ -4,12 +4,13 @@ import difflib
 import functools
 import importlib
 import inspect
-import numbers
 import pkgutil
-import typing
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
+
+from modemeter.inputs import check_option
+from modemeter.preprocessing import SETTINGS
 
 DEFAULT_METHOD = "hsvd-varpro"
 
@@ -35,13 +36,19 @@ def function_of(method: str) -> Callable[..., Any]:
 
 
 def check_options(method: str, options: Mapping[str, Any]) -> None:
-    """Raise a `ValueError` for an unknown method, an unknown option, or a value of the wrong kind."""
-    known = _options(method)
+    """Raise a `ValueError` for an unknown method, an unknown option, or a value of the wrong kind.
+
+    The options are the method's own and the settings of `Preprocessing`.
+    """
+    own = {name: kind for name, kind in keywords(method).items() if name != "band_hz"}
+    known = own | SETTINGS
     for name, value in options.items():
         if name not in known:
-            raise ValueError(f'{method} has no option "{name}". Its options are {", ".join(known) or "none"}.')
-        if expected := _unmet(known[name], value):
-            raise ValueError(f"{method}: {name} = {value!r} should be {expected}.")
+            raise ValueError(
+                f'{method} has no option "{name}". Its options are {", ".join(own) or "none"}; '
+                f"those of the preprocessing are {', '.join(SETTINGS)}."
+            )
+        check_option(f"{method}: {name}", known[name], value)
 
 
 @functools.cache
@@ -51,20 +58,7 @@ def _names() -> tuple[str, ...]:
 
 
 @functools.cache
-def _options(method: str) -> dict[str, Any]:
+def keywords(method: str) -> dict[str, Any]:
+    """The annotations of a method's keyword arguments. One that has `band_hz` among them is given the band."""
     parameters = inspect.signature(function_of(method), eval_str=True).parameters.values()
     return {p.name: p.annotation for p in parameters if p.kind is p.KEYWORD_ONLY}
-
-
-def _unmet(annotation: Any, value: Any) -> str | None:
-    """What an option should have been, if it is not. Numbers are positive."""
-    kinds = typing.get_args(annotation) or (annotation,)
-    if typing.get_origin(annotation) is Literal:
-        return None if value in kinds else "one of " + ", ".join(map(repr, kinds))
-    if value is None and type(None) in kinds:
-        return None
-    if bool in kinds:
-        return None if isinstance(value, bool) else "True or False"
-    kind, name = (numbers.Real, "a number") if float in kinds else (numbers.Integral, "a whole number")
-    fits = isinstance(value, kind) and not isinstance(value, bool) and 0 < typing.cast(float, value) < float("inf")
-    return None if fits else f"{name} above 0"

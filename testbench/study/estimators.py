@@ -37,7 +37,7 @@ class Estimator:
     @property
     def told_order(self) -> bool:
         """Whether it was handed the model order, which the others have to find."""
-        return self.options.get("order") is not None
+        return any(self.options.get(name) is not None for name in ("order", "modes"))
 
     def __call__(self, recording: Recording, band_hz: Sequence[float]) -> tuple[Mode, ...]:
         """All the modes that it finds, in the band or not. It gets a copy of the samples, the rate and no more."""

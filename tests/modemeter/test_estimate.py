@@ -1,4 +1,4 @@
-"""What holds for every method, and for the code around them."""
+"""`estimate` itself, and the methods that are exact without noise."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,6 @@ import modemeter
 from modemeter import Mode
 from support import POLES_416, WEIGHTS_416, noisy, poles_of, ringdown
 
-EVERY_METHOD = pytest.mark.parametrize("method", modemeter.methods())
 EXACT_METHODS = pytest.mark.parametrize("method", ["prony", "matrix-pencil", "emo-esprit", "hsvd-varpro"])
 POLE = complex(-0.2, 3.8)
 
@@ -75,14 +74,6 @@ def test_a_function_may_return_poles_conjugates_or_modes():
         return [np.complex64(-1 + 8j), -1 - 8j, Mode(-0.5 + 2j), -3.0]
 
     assert poles_of(modemeter.estimate([np.nan, *range(29)], 30, mine)).tolist() == [-0.5 + 2j, -1 + 8j]
-
-
-@EVERY_METHOD
-@pytest.mark.parametrize("y", [np.zeros(300), np.full(300, 59.97), np.full((300, 2), np.nan), 0.1 * np.arange(300) + 7])
-def test_data_without_a_swing_give_an_empty_estimate_with_a_reason(method, y):
-    estimate = modemeter.estimate(y, 30, method)
-    assert estimate.modes == ()
-    assert estimate.reason
 
 
 @pytest.mark.parametrize(

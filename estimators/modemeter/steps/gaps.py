@@ -1,8 +1,9 @@
-"""Fill in lost samples."""
+"""Lost samples: fill short gaps, and find the stretches between long ones."""
 
 import numpy as np
 
-from modemeter.arrays import Floats, Samples
+from modemeter.arrays import Flags, Floats, Indices, Samples
+from modemeter.steps.trend import remove_trend
 
 _SHORT = 2  # samples. Across a longer gap a cubic would swing wildly on the noise at its edges.
 
@@ -38,3 +39,60 @@ def _fill(channel: Floats) -> None:
     for end, (near, far) in ((following == 0, known[:2]), (following == len(known), known[:-3:-1])):
         beyond = lost[short & end]
         channel[beyond] += (beyond - near) * (channel[near] - channel[far]) / (near - far)
+
+
+def hold_gaps(y: Samples) -> Samples:
+    """Repeat the last sample that arrived, or at the start the first."""
+    arrived = ~np.isnan(y)
+    last = np.maximum.accumulate(np.where(arrived, np.arange(len(y))[:, None], arrived.argmax(axis=0)), axis=0)
+    return np.take_along_axis(y, last, axis=0)
+
+
+def zero_gaps(y: Samples) -> Samples:
+    """Put lost samples on the channel's trend line, which is zero once that is removed."""
+    filled, time = y.copy(), np.arange(len(y))
+    for channel in filled.T:
+        lost = np.isnan(channel)
+        channel[lost] = np.polynomial.Polynomial.fit(time[~lost], channel[~lost], 1)(time[lost])
+    return filled
+
+
+def close_gaps(y: Samples) -> Samples:
+    """Leave out each instant at which a channel is lost. This raises every frequency by the share left out."""
+    return y[~np.isnan(y).any(axis=1)]
+
+
+POLICIES = {
+    "interpolate": (fill_gaps, "interpolated"),
+    "hold": (hold_gaps, "held the last value over"),
+    "zero": (zero_gaps, "set to zero"),
+    "close": (close_gaps, "closed up"),
+}
+
+
+def run_lengths(flags: Flags) -> Indices:
+    """For each entry, the length of the run of equal entries that it is in."""
+    lengths = np.diff(np.flatnonzero(np.concatenate([[True], flags[1:] != flags[:-1], [True]])))
+    return np.repeat(lengths, lengths)
+
+
+def best_stretch(y: Samples, longest_gap: float) -> tuple[slice, Flags]:
+    """The rows between long gaps that hold the most swing, and the channels that have no long gap there.
+
+    Each channel's stretches are tried. A stretch scores the share of its own energy that each such channel has in it.
+    """
+    lost = np.isnan(y)
+    broken = np.column_stack([channel & (run_lengths(channel) > longest_gap) for channel in lost.T])
+    if not broken.any():
+        return slice(0, len(y)), np.ones(y.shape[1], dtype=bool)
+    energy = np.zeros(y.shape)
+    for k, channel in enumerate(y.T):
+        arrived = np.flatnonzero(~lost[:, k])
+        swing = remove_trend(channel[arrived] / np.abs(channel[arrived]).max(), time=arrived) ** 2
+        energy[arrived, k] = swing / swing.sum()
+    energy, breaks = (np.vstack([np.zeros(y.shape[1]), part.cumsum(axis=0)]) for part in (energy, broken))
+    edges = [np.flatnonzero(np.diff(channel, prepend=True, append=True)).reshape(-1, 2) for channel in broken.T]
+    starts, stops = np.vstack(edges).T
+    whole = breaks[stops] == breaks[starts]
+    best = ((energy[stops] - energy[starts]) * whole).sum(axis=1).argmax()
+    return slice(int(starts[best]), int(stops[best])), whole[best]
