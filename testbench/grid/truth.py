@@ -27,6 +27,8 @@ class TrueMode(Pole):
     @property
     def label(self) -> str:
         """Such as "inter-area: G1, G2 against G3, G4"."""
+        if not self.groups:
+            return self.kind
         sides = [", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "") for names in self.groups]
         return f"{self.kind}: {sides[0]} against {sides[1] or 'the rest'}"
 

@@ -67,10 +67,15 @@ class Instrument:
         return Reading(reported, self.nominal_hz + at_stamps[:, 1].real, at_stamps[:, 2].real)
 
 
+def frame_stamps(rate: float, duration_s: float) -> Floats:
+    """From time 0 to the end of the run, both included."""
+    return np.arange(int(duration_s * rate + 1e-6) + 1) / rate
+
+
 def measure(trajectory: Trajectory, pmu: Pmu, channels: Sequence[Channel], duration_s: float) -> Recording:
     """The channels as noise-free PMUs report them from time 0, with wrapped angles. Rotors are not filtered."""
     instrument = Instrument(trajectory.grid.nominal_hz, pmu.rate, pmu.filter)
-    stamps_s = np.arange(int(duration_s * pmu.rate + 1e-6) + 1) / pmu.rate
+    stamps_s = frame_stamps(pmu.rate, duration_s)
 
     @cache
     def reading(bus: str, branch: int | None) -> Reading:

@@ -56,7 +56,7 @@ def quantum(channel: Channel, pmu: Pmu) -> float:
         "Hz": pmu.frequency_step_hz,
         "Hz/s": pmu.rocof_step_hz_s,
     }
-    return steps[channel.unit]
+    return steps.get(channel.unit, 0.0)
 
 
 def add_instrument_error(recording: Recording, pmu: Pmu, draws: Draws) -> Recording:

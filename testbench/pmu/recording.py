@@ -17,6 +17,7 @@ UNITS = {
     "q": "Mvar",
     "speed": "pu",
     "rotor_angle": "deg",
+    "synthetic": "",
 }
 ROTOR_QUANTITIES = ("speed", "rotor_angle")
 WRAPPED_QUANTITIES = ("angle", "current_angle")

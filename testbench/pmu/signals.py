@@ -18,6 +18,7 @@ from testbench.pmu.recording import (
     wrap_degrees,
 )
 
+_QUANTITIES = [quantity for quantity in UNITS if quantity != "synthetic"]
 _ON_BRANCHES = ("current", "current_angle", "p", "q")
 _RELATIVE = ("angle", "speed", "rotor_angle")
 
@@ -69,8 +70,8 @@ def parse_signals(names: Sequence[str] | None, grid: Grid, buses: Sequence[str])
     for name in names or ["angle" if buses[1:] else "frequency"]:
         with at(f'"{name}"'):
             quantity, _, place = (part.strip() for part in name.partition(":"))
-            if quantity.lower() not in UNITS:
-                raise InputError(f"{quantity} is not a quantity. {choices(quantity, UNITS)}")
+            if quantity.lower() not in _QUANTITIES:
+                raise InputError(f"{quantity} is not a quantity. {choices(quantity, _QUANTITIES)}")
             quantity = quantity.lower()
             for ends, circuit in [_place(place, quantity, grid)] if place else _everywhere(quantity, grid, buses):
                 signal = _signal(quantity, ends, circuit, grid, buses)

@@ -14,9 +14,10 @@ def setting(results: Results) -> str:
     noise = "no noise" if results.noise_assumed else "instrument error"
     if scenario.pmu.snr_db is not None:
         noise = f"{scenario.pmu.snr_db:g} dB"
+    source = f"Grid {experiment.site.grid.name}" if experiment.site else "Damped sinusoids"
     missing = (results.frames["lost"] + results.frames["late"]) / results.frames["sent"]
     return (
-        f"Grid {experiment.grid.name}, {count(len(window.channels), 'signal')} at {window.rate:g} frames/s from "
+        f"{source}, {count(len(window.channels), 'signal')} at {window.rate:g} frames/s from "
         f"{window.start_s:.2f} to {window.time_s[-1]:.2f} s, {noise}"
         + (f", {figure(missing, 100)} % of frames missing" if missing else "")
         + f". {count(results.trials, 'trial')}, seed {results.seed}."

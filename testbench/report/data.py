@@ -4,7 +4,7 @@ import cmath
 import json
 import math
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from modemeter import Pole
 
 if TYPE_CHECKING:
-    from testbench.grid.layout import Grid
+    from testbench.grid.layout import Machine
     from testbench.grid.truth import TrueMode
     from testbench.scoring.matching import Outcome
     from testbench.scoring.reach import Target
@@ -50,7 +50,7 @@ def modes_data(found: "GridModes") -> dict[str, Any]:
         "band_hz": list(found.band_hz),
         "stable": found.stable,
         "andes_agrees": found.truth.andes_agrees,
-        "modes": [_true_mode(mode, found.grid) for mode in found.modes],
+        "modes": [_true_mode(mode, found.grid.machines) for mode in found.modes],
         "other_unstable": _poles(found.other_unstable),
         "notices": list(found.notices),
     }
@@ -58,7 +58,7 @@ def modes_data(found: "GridModes") -> dict[str, Any]:
 
 def run_data(results: "Results") -> dict[str, Any]:
     """What `testbench run --json` prints."""
-    experiment = results.experiment
+    experiment, site = results.experiment, results.experiment.site
     window = experiment.chain.clean_window
     return {
         "format_version": FORMAT_VERSION,
@@ -66,7 +66,7 @@ def run_data(results: "Results") -> dict[str, Any]:
         "trials": results.trials,
         "seed": results.seed,
         "stable": experiment.truth.stable,
-        "truth": [_target(target, experiment.grid) for target in results.truth],
+        "truth": [_target(target, site.grid.machines if site else ()) for target in results.truth],
         "scores": [asdict(score) for score in results.scores],
         "loss": results.loss,
         "spurious": results.spurious,
@@ -96,8 +96,8 @@ def run_data(results: "Results") -> dict[str, Any]:
             for estimator in results.estimators
         ],
         "scenario": experiment.scenario.model_dump(exclude_none=True),
-        "case_sha256": experiment.case.digest,
-        "step_s": experiment.step_s,
+        "case_sha256": site.case.digest if site else None,
+        "step_s": site.step_s if site else None,
         "versions": versions(),
     }
 
@@ -115,7 +115,7 @@ def _poles(poles: Iterable[complex]) -> list[dict[str, float]]:
     return [_pole(Pole(pole)) for pole in poles]
 
 
-def _true_mode(mode: "TrueMode", grid: "Grid") -> dict[str, Any]:
+def _true_mode(mode: "TrueMode", machines: Sequence["Machine"]) -> dict[str, Any]:
     return {
         **_pole(mode),
         "kind": mode.kind,
@@ -129,15 +129,13 @@ def _true_mode(mode: "TrueMode", grid: "Grid") -> dict[str, Any]:
                 "amplitude": abs(value),
                 "phase_deg": math.degrees(cmath.phase(value)),
             }
-            for machine, value in zip(grid.machines, mode.shape.tolist(), strict=True)
+            for machine, value in zip(machines, mode.shape.tolist(), strict=True)
         ],
-        "participation": dict(
-            zip((machine.name for machine in grid.machines), mode.participation.tolist(), strict=True)
-        ),
+        "participation": dict(zip((machine.name for machine in machines), mode.participation.tolist(), strict=True)),
     }
 
 
-def _target(target: "Target", grid: "Grid") -> dict[str, Any]:
+def _target(target: "Target", machines: Sequence["Machine"]) -> dict[str, Any]:
     figures = (
         "in_reach",
         "energy",
@@ -147,7 +145,7 @@ def _target(target: "Target", grid: "Grid") -> dict[str, Any]:
         "floor_frequency_hz",
         "floor_damping",
     )
-    return {**_true_mode(target.mode, grid), **{name: getattr(target, name) for name in figures}}
+    return {**_true_mode(target.mode, machines), **{name: getattr(target, name) for name in figures}}
 
 
 def _outcome(outcome: "Outcome") -> dict[str, Any]:

@@ -1,11 +1,14 @@
 """Charts of the experiment: its signals, and the grid with its PMUs."""
 
+from collections.abc import Sequence
+
 import networkx as nx
 
+from testbench.grid.layout import Grid
 from testbench.pmu.randomness import Draws
 from testbench.report.charts import GREY, INK, SHADE, Chart, axis, chart, marker, scatter, text
-from testbench.scenario.events import GeneratorTrip, LineSwitch, VrefPulse
-from testbench.study.experiment import Experiment
+from testbench.scenario.events import Event, GeneratorTrip, LineSwitch, VrefPulse
+from testbench.study.experiment import Site
 from testbench.study.results import Results
 
 MOST_SIGNALS = 8
@@ -66,12 +69,12 @@ def signal_charts(results: Results) -> list[Chart]:
     return charts
 
 
-def grid_chart(experiment: Experiment) -> Chart:
+def grid_chart(site: Site, events: Sequence[Event]) -> Chart:
     """The buses and branches, laid out by their connections. A large grid is cut to the buses nearest to a PMU."""
-    grid = experiment.grid
+    grid = site.grid
     graph = nx.Graph([*((branch.from_bus, branch.to_bus) for branch in grid.branches), *grid.ties])
-    graph.add_nodes_from(experiment.pmu_buses)
-    nearest = [bus for layer in nx.bfs_layers(graph, list(experiment.pmu_buses)) for bus in sorted(layer)]
+    graph.add_nodes_from(site.pmu_buses)
+    nearest = [bus for layer in nx.bfs_layers(graph, list(site.pmu_buses)) for bus in sorted(layer)]
     shown = set(nearest[:MOST_BUSES])
     buses = [bus for bus in grid.buses if bus in shown]
     graph.remove_nodes_from(set(graph) - shown)
@@ -81,7 +84,7 @@ def grid_chart(experiment: Experiment) -> Chart:
         branches = [
             b
             for k, b in enumerate(grid.branches)
-            if (k in experiment.open_branches) == opened and {b.from_bus, b.to_bus} <= shown
+            if (k in site.open_branches) == opened and {b.from_bus, b.to_bus} <= shown
         ]
         x, y = ([end for b in branches for end in (place[b.from_bus][i], place[b.to_bus][i], None)] for i in range(2))
         return scatter(x, y, "lines", hoverinfo="skip", **settings)
@@ -103,19 +106,19 @@ def grid_chart(experiment: Experiment) -> Chart:
         lines(False, line={"color": GREY, "width": 1.5}, showlegend=False),
         lines(True, line={"color": _EVENT, "width": 3, "dash": "dash"}, name="open circuit"),
         points(
-            _disturbed_buses(experiment),
+            _disturbed_buses(grid, events),
             "event",
             marker={"symbol": "star", "size": 24, "color": _EVENT, "opacity": 0.55},
         ),
         points(buses, "bus", marker={"size": 6, "color": INK}),
         points(grid.machine_buses, "generator", marker={"size": 11, "color": "#009e73"}),
         points(
-            list(experiment.pmu_buses),
+            list(site.pmu_buses),
             "PMU",
             marker={"symbol": "square-open", "size": 18, "color": "#0072b2", "line": {"width": 2}},
         ),
         points(
-            buses if len(buses) <= 120 else list(experiment.pmu_buses),
+            buses if len(buses) <= 120 else list(site.pmu_buses),
             "",
             "markers+text",
             textposition="top center",
@@ -137,9 +140,9 @@ def grid_chart(experiment: Experiment) -> Chart:
     )
 
 
-def _disturbed_buses(experiment: Experiment) -> list[str]:
-    grid, buses = experiment.grid, []
-    for event in experiment.scenario.event:
+def _disturbed_buses(grid: Grid, events: Sequence[Event]) -> list[str]:
+    buses = []
+    for event in events:
         if isinstance(event, GeneratorTrip | VrefPulse) and event.generator is not None:
             buses.append(grid.machines[grid.machine(event.generator)].bus)
         elif not isinstance(event, LineSwitch):

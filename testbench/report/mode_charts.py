@@ -6,6 +6,7 @@ import numpy as np
 
 from modemeter import Pole
 from modemeter.arrays import Complexes
+from testbench.grid.layout import Grid
 from testbench.report.charts import GREY, INK, SHADE, Chart, Trace, axis, chart, marker, scatter, text
 from testbench.study.results import Results
 
@@ -110,9 +111,9 @@ def close_up(results: Results, k: int) -> Chart:
     return chart(traces, 290, f"Mode {k + 1}", xaxis=axis("Frequency, Hz", nticks=5), yaxis=axis("Damping, %"))
 
 
-def rotor_shape(results: Results, k: int) -> Chart:
+def rotor_shape(results: Results, k: int, grid: Grid) -> Chart:
     """The machines' speeds in one mode, from its eigenvector."""
-    names = [machine.name for machine in results.experiment.grid.machines]
+    names = [machine.name for machine in grid.machines]
     return _compass(_arrows(results.truth[k].mode.shape, names), f"Mode {k + 1}: rotor speeds")
 
 

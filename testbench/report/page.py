@@ -18,8 +18,9 @@ SCENARIO_FILE = "scenario-as-run.toml"
 def render(results: Results) -> str:
     """The page. The template escapes every value, so names from a user's files stay text."""
     experiment, featured = results.experiment, mode_charts.featured(results)
+    site = experiment.site
     signals = len(experiment.chain.clean.channels)
-    shapes = [mode_charts.rotor_shape(results, k) for k in featured]
+    shapes = [mode_charts.rotor_shape(results, k, site.grid) for k in featured] if site else []
     if signals > 1:
         shapes += [mode_charts.signal_shape(results, k) for k in featured if results.truth[k].in_reach]
     templates = jinja2.Environment(
@@ -30,6 +31,7 @@ def render(results: Results) -> str:
     return templates.get_template("page.html").render(
         results=results,
         experiment=experiment,
+        site=site,
         setting=setting(results),
         headline=headline(results),
         ranking=tables.ranking_table(results),
@@ -42,9 +44,9 @@ def render(results: Results) -> str:
         signals=grid_charts.signal_charts(results),
         signal_count=signals,
         shapes=shapes,
-        grid=grid_charts.grid_chart(experiment),
+        grid=grid_charts.grid_chart(site, experiment.scenario.event) if site else None,
         most_buses=grid_charts.MOST_BUSES,
-        about=about_builtin(experiment.grid.name) if experiment.scenario.grid in builtin_grids() else {},
+        about=about_builtin(site.grid.name) if site and experiment.scenario.grid in builtin_grids() else {},
         command=_command(results),
         functions=[estimator.name for estimator in results.estimators if estimator.spec is None],
         scenario_file=SCENARIO_FILE,

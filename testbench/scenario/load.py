@@ -20,7 +20,7 @@ MAX_FILE_MB = 1
 
 def builtin_scenarios() -> dict[str, Path]:
     """The files of the built-in scenarios, by name."""
-    return {path.stem: path for path in sorted(BUILTIN.glob("*.toml"))}
+    return {path.stem: path for path in (*sorted(BUILTIN.glob("*.toml")), *sorted(BUILTIN.glob("signals/*.toml")))}
 
 
 def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -56,7 +56,7 @@ def to_toml(scenario: Scenario) -> str:
     """A scenario file with every default written out."""
     data = scenario.model_dump(exclude_none=True)
     data["event"] = [{"type": event.pop("type"), **event} for event in data["event"]]
-    return tomli_w.dumps(data)
+    return tomli_w.dumps({key: value for key, value in data.items() if value != []})
 
 
 def _read(source: str | Path) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 from testbench.errors import choices
 from testbench.scenario.events import EVENT_TYPES
 from testbench.scenario.schema import Scenario
+from testbench.scenario.sinusoids import Sinusoid
 
 _EXPECTED = {
     "model_type": "should be a table",
@@ -40,16 +41,18 @@ def explain(failure: ValidationError) -> str:
         return (
             f"{place}.type: {_shown(value['type'])} is not a type of event. {choices(str(value['type']), EVENT_TYPES)}"
         )
-    if kind == "list_type" and path == ["event"]:
-        return "event: should be a list of tables. Begin each event with [[event]], in double brackets."
+    if kind == "list_type" and place in ("event", "sinusoid"):
+        return f"{place}: should be a list of tables. Begin each with [[{place}]], in double brackets."
     if kind == "value_error" and not reason.startswith("should"):
-        return f"{place}: {reason}"
+        return f"{place}: {reason}" if place else reason
     return f"{place}: {_shown(value)} {_EXPECTED.get(kind, reason)}."
 
 
 def _table_at(path: list[int | str]) -> type[BaseModel]:
     if path[:1] == ["event"] and len(path) > 2:
         return EVENT_TYPES[str(path[2])]
+    if path[:1] == ["sinusoid"]:
+        return Sinusoid
     default = Scenario.model_fields[str(path[0])].default if path else None
     return type(default) if isinstance(default, BaseModel) else Scenario
 

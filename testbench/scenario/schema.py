@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from modemeter import DEFAULT_BAND_HZ
 from testbench.scenario.base import Id, NotNegative, PerPmu, Positive, Table, between
 from testbench.scenario.events import Event
+from testbench.scenario.sinusoids import Sinusoid
 
 FORMAT_VERSION = 1
 MAX_DURATION_S = 3600
@@ -100,16 +101,30 @@ class Scoring(Table):
 
 
 class Scenario(Table):
-    """One experiment: a grid, its disturbances, the measurements and how they are scored."""
+    """One experiment: a grid and its disturbances, or else sinusoids; the measurements; and how they are scored."""
 
     format_version: Annotated[int, Field(ge=1)] = FORMAT_VERSION
     description: str = ""
-    grid: str
+    grid: str | None = None
     dyr: str | None = None
     duration_s: Annotated[float, Field(gt=0, le=MAX_DURATION_S)]
     step_s: Annotated[float, Field(ge=1e-4, le=0.1)] | None = None
     event: list[Annotated[Event, Field(discriminator="type")]] = Field(default=[])
+    sinusoid: Annotated[list[Sinusoid], Field(max_length=50)] = Field(default=[])
     pmu: Pmu = Pmu()
     network: Network = Network()
     analysis: Analysis = Analysis()
     scoring: Scoring = Scoring()
+
+    @model_validator(mode="after")
+    def _grid_or_sinusoids(self) -> Self:
+        if not self.sinusoid:
+            if self.grid is None:
+                raise ValueError("grid: this key is required, unless [[sinusoid]] tables take its place. Add it.")
+            return self
+        needs_a_grid = {key: getattr(self, key) for key in ("grid", "dyr", "step_s", "event")}
+        needs_a_grid["analysis.signals"] = self.analysis.signals
+        changed = self.pmu.model_dump(exclude_defaults=True, exclude={"rate", "snr_db", "noise_correlation_s"})
+        for key in [*(key for key, value in needs_a_grid.items() if value), *(f"pmu.{key}" for key in changed)]:
+            raise ValueError(f"{key}: a scenario of sinusoids has no grid and no phasors for this key. Remove it.")
+        return self

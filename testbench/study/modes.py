@@ -62,12 +62,14 @@ def modes(
     except ValueError as error:
         raise InputError(f"band: {list(band_hz or ())} {error}.") from None
     if str(source) in builtin_scenarios() or Path(source).suffix.lower() == ".toml":
-        from testbench.study.experiment import prepare
+        from testbench.study.prepare import prepare
 
         scenario = load_scenario(source, {**(overrides or {}), **({"dyr": str(dyr)} if dyr else {})})
         with at(str(source)):
             experiment = prepare(scenario, progress)
-        grid, truth, band_hz = experiment.grid, experiment.truth, band_hz or scenario.analysis.band_hz
+        if experiment.site is None:
+            raise InputError(f'"{source}" has no grid: its modes are the sinusoids that it lists. Give a grid.')
+        grid, truth, band_hz = experiment.site.grid, experiment.truth, band_hz or scenario.analysis.band_hz
     elif overrides:
         raise InputError(f'--set changes a scenario, and "{source}" is not one. Give a scenario, or leave --set out.')
     else:

@@ -31,7 +31,8 @@ from testbench.study.estimators import (
     find_estimators,
     time_limit,
 )
-from testbench.study.experiment import Experiment, prepare
+from testbench.study.experiment import Experiment
+from testbench.study.prepare import prepare
 from testbench.study.results import Results
 
 DEFAULT_TRIALS = 20
@@ -40,7 +41,7 @@ BOUND_PATTERNS = 20
 """How many trials' patterns of lost samples the bound is averaged over."""
 
 # The smallest swing that the solver resolves, in each unit.
-_RESOLUTION = {"pu": 1e-10, "deg": 1e-7, "Hz": 1e-8, "Hz/s": 1e-6, "MW": 1e-6, "Mvar": 1e-6}
+_RESOLUTION = {"pu": 1e-10, "deg": 1e-7, "Hz": 1e-8, "Hz/s": 1e-6, "MW": 1e-6, "Mvar": 1e-6, "": 1e-100}
 
 log = logging.getLogger(__name__)
 

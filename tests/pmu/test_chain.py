@@ -9,7 +9,7 @@ from testbench import InputError
 from testbench.pmu.randomness import Draws
 from testbench.pmu.recording import Channel, Recording, wrap_degrees
 from testbench.pmu.signals import Signal
-from testbench.study.experiment import prepare
+from testbench.study.prepare import prepare
 
 
 def chain(signals=None, network=None, **pmu):
