@@ -132,9 +132,8 @@ def _choose_data(y: Samples, rate: float, settings: Preprocessing, steps: list[s
     if settings.max_gap_s and used.any() and np.isnan(y[:, used]).any():
         rows, used[used] = gaps.best_stretch(y[:, used], settings.max_gap_s * rate)
         if rows != slice(0, len(y)):
-            steps.append(
-                f"split at gaps over {settings.max_gap_s:g} s, and kept {rows.start / rate:.4g} to {rows.stop / rate:.4g} s"
-            )
+            kept = f"{rows.start / rate:.4g} to {rows.stop / rate:.4g} s"
+            steps.append(f"split at gaps over {settings.max_gap_s:g} s, and kept {kept}")
             used &= [_varies(channel) for channel in y[rows].T]
     if not used.all():
         steps.append(f"left out {np.count_nonzero(~used)} of {len(used)} channels as empty, straight or broken")

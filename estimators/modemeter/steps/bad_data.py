@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from modemeter.arrays import Flags, Floats
+from modemeter.arrays import Flags, Floats, Indices
 from modemeter.steps.gaps import fill_gaps, run_lengths
-
-_THIRD_DIFFERENCE = (-1.0, 3.0, -3.0, 1.0)
 
 
 def stray_zeros(x: Floats) -> Flags:
@@ -22,38 +20,39 @@ def frozen(x: Floats, samples: float) -> Flags:
 
 
 def outliers(x: Floats, limit: float, window: int) -> Flags:
-    """Spikes that stand `limit` robust standard deviations out of the third differences around them.
+    """Spikes, up to three in a row, that stand `limit` robust standard deviations off a smooth curve.
 
-    The scale is local, so the large first swings of a ringdown are not clipped, which would lower its damping. The
-    differences of a smooth sinusoid are a sinusoid too, and never stand out. A long run of equal spikes is a step,
-    and only its edges are found.
+    A running median names the suspects, among which are the crests of a clean swing. Each is acquitted unless it
+    stands out of the third differences around it. Their scale is local, so the large first swings of a ringdown are
+    not clipped, which would lower its damping.
     """
-    from scipy import ndimage, sparse
-    from scipy.sparse.linalg import spsolve
+    from scipy.ndimage import median_filter
 
     lost, found = np.isnan(x), np.zeros(len(x), dtype=bool)
     real = np.flatnonzero(np.convolve(lost, np.ones(4), "valid") == 0)
     if len(real) < 8 or not x[~lost].any():
         return found
-    x = fill_gaps(x / np.nanmax(np.abs(x)))
-    difference = sparse.diags_array(_THIRD_DIFFERENCE, offsets=range(4), shape=(len(x) - 3, len(x)))
-    roughness = sparse.csr_array(difference.T @ difference)
-    local = 1.48 * ndimage.median_filter(np.abs(difference @ x)[real], max(window, 41), mode="reflect")
+    x = x / np.nanmax(np.abs(x))
+    local = 1.48 * median_filter(np.abs(np.diff(x, 3)[real]), max(window, 41), mode="reflect")
     threshold = limit * np.maximum(np.interp(np.arange(len(x)) - 1.5, real, local), 1e-9)
+    off_median = np.abs(x[~lost] - median_filter(x[~lost], 7, mode="mirror"))
+    suspects = np.flatnonzero(~lost)[off_median > threshold[~lost] / np.sqrt(20)]  # √20: the differences' gain
+    groups = np.split(suspects, np.flatnonzero(np.diff(suspects) > 3) + 1) if suspects.size else []
+    x = fill_gaps(x)
+    for group in (part for whole in groups for part in np.array_split(whole, 1 + len(whole) // 30)):
+        near = slice(max(group[0] - 3, 0), group[-1] + 4)
+        found[near.start + _guilty(x[near], group - near.start, lost[near], threshold[group].max())] = True
+    return found
 
-    def excess(free: Flags) -> Floats:
-        """What to take from the free samples to make the channel as smooth as it can be."""
-        taken, rows = np.zeros(len(x)), np.flatnonzero(free)
-        if rows.size:
-            block = roughness[rows][:, rows] + 1e-9 * sparse.eye_array(len(rows))
-            taken[rows] = spsolve(sparse.csc_array(block), (roughness @ x)[rows])
-        return taken
 
-    for _ in range(10):
-        evidence = np.abs(roughness @ (x - excess(lost | found))) / np.sqrt(roughness.diagonal())
-        new = (evidence > threshold) & (evidence == ndimage.maximum_filter1d(evidence, 7))
-        if not new.any():
+def _guilty(x: Floats, suspects: Indices, lost: Flags, threshold: float) -> Indices:
+    """Give each suspect a free offset, and acquit the least significant until all that are left are significant."""
+    differences = np.diff(np.eye(len(x)), 3, axis=0)
+    while suspects.size:
+        columns = differences[:, np.concatenate([suspects, np.flatnonzero(lost)])]
+        inverse = np.linalg.inv(columns.T @ columns + 1e-9 * np.eye(columns.shape[1]))
+        significance = (np.abs(inverse @ columns.T @ np.diff(x, 3)) / np.sqrt(inverse.diagonal()))[: len(suspects)]
+        if significance.min() > threshold:
             break
-        found |= new
-    # Two spikes close together make their neighbours look guilty, until both are out.
-    return found & (np.abs(excess(lost | found)) > threshold / np.sqrt(roughness.diagonal()))
+        suspects = np.delete(suspects, significance.argmin())
+    return suspects
