@@ -52,6 +52,13 @@ def shift_invariance(basis: Floats) -> Complexes:
     return np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:])[0])
 
 
+def total_shift_invariance(basis: Floats) -> Complexes:
+    """`shift_invariance` by total least squares, which allows for noise on both sides of the equation."""
+    order = basis.shape[1]
+    null = np.linalg.svd(np.hstack([basis[:-1], basis[1:]]))[2][order:]
+    return np.linalg.eigvals(np.linalg.lstsq(null[:, order:], -null[:, :order])[0]).astype(complex)
+
+
 def to_poles(z: Complexes | Floats, rate: float) -> Poles:
     """Poles in 1/s from discrete ones: rate times ln z. Those on the negative axis are only noise."""
     z = np.asarray(z, dtype=complex)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modemeter.arrays import Floats
+from modemeter.arrays import Floats, Samples
 
 _ROUNDING = 1e-10  # of the largest singular value
 
@@ -44,3 +44,38 @@ def exact_model_order(singular_values: Floats, alpha: float) -> int:
         if values[order - 1] >= alpha * values[order:].mean():
             return int(order)
     return 0
+
+
+def cumulative_index(singular_values: Floats, share: float) -> int:
+    """The first even order at which Philip's index (4.3) reaches `share`, within the upper half of the values.
+
+    The index sums the squared singular values of the correlation matrix: the fourth powers of the Hankel matrix's.
+    """
+    index = np.cumsum((singular_values / singular_values[0]) ** 4)
+    order = int(np.searchsorted(index, share * index[-1])) + 1
+    return min(order + order % 2, 2 * max(len(index) // 4, 1))
+
+
+def above_mean(singular_values: Floats) -> int:
+    """Philip's rule (5.2): how many singular values reach their mean, rounded up to an even number."""
+    order = int(np.count_nonzero(singular_values >= singular_values.mean()))
+    return order + order % 2
+
+
+def above_chance(correlations: Floats, columns: int) -> int:
+    """How many canonical correlations exceed what unrelated data would show, rounded up to an even number.
+
+    With c rows for each column, chance reaches 2 √(c (1 - c)) (Wachter's law), and a tenth is added for its scatter.
+    On a short record that limit nears one and tells nothing, so a correlation above a half always counts.
+    """
+    c = min(len(correlations) / columns, 0.5)
+    order = int(np.count_nonzero(correlations > min(2.2 * np.sqrt(c * (1 - c)), 0.5)))
+    return order + order % 2
+
+
+def count_peaks(y: Samples, share: float) -> int:
+    """How many peaks of the FFT reach a share of the highest. Channels are combined by their root mean square."""
+    spectrum = np.linalg.norm(np.fft.rfft(y, axis=0), axis=1)
+    inner = spectrum[1:-1]
+    peaks = inner[(inner > spectrum[:-2]) & (inner >= spectrum[2:])]
+    return int(np.count_nonzero(peaks >= share * peaks.max(initial=0)))
