@@ -72,10 +72,11 @@ def test_ambient_modes_are_found(method, shapes):
     assert np.all(np.abs(found[:, None] - AMBIENT_POLES).min(axis=0) < 4 * np.sqrt(-AMBIENT_POLES.real / 600))
 
 
-def test_the_cap_on_the_order_keeps_false_ambient_modes_out_of_swt_ssi():
-    y = ambient(np.eye(3))
-    assert len(modemeter.estimate(y, 30, "swt-ssi").modes) == 3
-    assert len(modemeter.estimate(y, 30, "swt-ssi", cap_order=False).modes) > 3
+@pytest.mark.parametrize("method", ["ssi", "swt-ssi"])
+def test_the_cap_on_the_order_keeps_false_ambient_modes_out(method):
+    y = ambient([[1], [1], [1]])
+    assert len(modemeter.estimate(y, 30, method).modes) == 3
+    assert len(modemeter.estimate(y, 30, method, cap_order=False).modes) > 3
 
 
 def test_htls_finds_only_the_two_modes_of_philips_example():
