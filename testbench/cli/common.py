@@ -19,6 +19,10 @@ def add_json(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="fixes all that is random (default 0)")
+
+
 def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set",

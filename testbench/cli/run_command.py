@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from testbench.cli.common import add_json, add_scenario_options, print_json, working
+from testbench.cli.common import add_json, add_scenario_options, add_seed, print_json, working
 
 if TYPE_CHECKING:
     from testbench.cli.common import Commands
@@ -22,7 +22,7 @@ def register(commands: "Commands") -> None:
         help='a built-in method, with options if you like ("prony(order=20)"), or FILE.py:FUNCTION; may be repeated',
     )
     parser.add_argument("--trials", type=int, metavar="N", help="how many realisations of noise and loss (default 20)")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="fixes all that is random (default 0)")
+    add_seed(parser)
     add_scenario_options(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="write report.html, results.json and the scenario here")
     add_json(parser)

@@ -1,4 +1,4 @@
-"""Write a run into a folder."""
+"""Write results into a folder."""
 
 import tempfile
 from collections.abc import Iterator
@@ -27,10 +27,15 @@ def save(results: Results, folder: Path) -> Path:
         SCENARIO_FILE: to_toml(results.experiment.scenario),
         "report.html": render(results),
     }
+    write_files(folder, files)
+    return folder / "report.html"
+
+
+def write_files(folder: Path, files: dict[str, str]) -> None:
+    """Write each file atomically."""
     with _writing(folder):
         for name, content in files.items():
             write_atomically(folder / name, content)
-    return folder / "report.html"
 
 
 @contextmanager

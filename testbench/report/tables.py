@@ -23,6 +23,13 @@ class Table:
     notes: tuple[str, ...] = ()
 
 
+def to_markdown(table: Table) -> str:
+    """A heading, the table and its notes. The cells must be our own text: they are not escaped."""
+    rule = tuple("---" if k in table.words else "--:" for k in range(len(table.columns)))
+    lines = "\n".join(f"| {' | '.join(cells)} |" for cells in (table.columns, rule, *table.rows))
+    return "\n\n".join([f"## {table.title}", lines, *table.notes])
+
+
 def modes_table(found: "GridModes") -> Table:
     """A grid's modes."""
     names = [machine.name for machine in found.grid.machines]

@@ -62,8 +62,7 @@ def run(
     Raises `InputError` for bad input, and `RunError` if the grid gives nothing to score. Notices are logged as
     warnings and kept in the results.
     """
-    _check_count("trials", trials, 1, MAX_TRIALS)
-    _check_count("seed", seed, 0, 2**63 - 1)
+    check_trials(trials, seed)
     settings, contenders = load_scenario(scenario, overrides), find_estimators(estimators)
     with threadpool_limits(1):  # the matrices are small, and run times should not depend on the machine's cores
         with at(label(scenario)):
@@ -102,9 +101,11 @@ def run(
     )
 
 
-def _check_count(name: str, value: int, low: int, high: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= value <= high:
-        raise InputError(f"{name}: {value!r} should be a whole number from {low} to {high}.")
+def check_trials(trials: int, seed: int) -> None:
+    """Refuse a number of trials, or a seed, that is out of range."""
+    for name, value, low, high in (("trials", trials, 1, MAX_TRIALS), ("seed", seed, 0, 2**63 - 1)):
+        if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= value <= high:
+            raise InputError(f"{name}: {value!r} should be a whole number from {low} to {high}.")
 
 
 def _attempt(estimator: Estimator, window: Recording, yardstick: Yardstick, timeout_s: float) -> Outcome:

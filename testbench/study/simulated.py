@@ -1,6 +1,5 @@
 """An experiment on a grid: check the scenario against it, simulate it, find its truth and measure it."""
 
-
 import numpy as np
 
 from testbench.errors import RunError, at

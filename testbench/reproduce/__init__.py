@@ -1,0 +1,1 @@
+"""Rerun the papers' experiments, and set the published figures beside ours."""

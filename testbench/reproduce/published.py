@@ -1,0 +1,98 @@
+"""The papers' tables, as the data files in scenarios/papers give them."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from testbench.errors import InputError, choices
+from testbench.files import BUILTIN
+
+FOLDER = BUILTIN / "papers"
+
+
+class _Data(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Row(_Data):
+    """One estimator on one variant of a scenario, or without an estimator the scenario's eigenvalues.
+
+    `modes` follows the true modes, lowest first. Each is [Hz, sigma], then their standard deviations if published,
+    with nan for a figure that is not given; or [] for a mode that the paper did not find. `order` is a number of
+    modes, and `complete` the number of trials that found them all.
+    """
+
+    scenario: str
+    estimator: str | None = None
+    set: dict[str, Any] = {}
+    modes: list[list[float]] = []
+    order: int | None = None
+    complete: int | None = None
+    seconds: float | None = None
+
+    @property
+    def method(self) -> str:
+        return (self.estimator or "eigenvalues").partition("(")[0]
+
+
+class PublishedTable(_Data):
+    """With `gap_policies`, each row is run under each of them."""
+
+    name: str
+    source: str
+    about: str
+    notes: str
+    trials: int
+    gap_policies: list[str] = []
+    row: list[Row]
+
+
+class Cause(_Data):
+    """Why some methods differ from some tables. Without `scenarios` it holds for all of them."""
+
+    tables: list[str]
+    methods: list[str]
+    scenarios: list[str] = []
+    text: str
+
+
+class NotPublic(_Data):
+    tables: str
+    needs: str
+
+
+class Commentary(_Data):
+    cause: list[Cause] = []
+    not_public: list[NotPublic]
+
+    def cause_for(self, table: str, row: Row) -> Cause | None:
+        """The first that applies."""
+        for cause in self.cause:
+            if (
+                table in cause.tables
+                and row.method in cause.methods
+                and row.scenario in (cause.scenarios or [row.scenario])
+            ):
+                return cause
+        return None
+
+
+def table_names() -> list[str]:
+    """Such as "philip-4.1"."""
+    return sorted(path.stem for path in FOLDER.glob("*-*.toml"))
+
+
+def load_table(name: str) -> PublishedTable:
+    if name not in table_names():
+        raise InputError(f'"{name}" is not a table that can be reproduced. {choices(name, table_names())}')
+    return PublishedTable(name=name, **_read(FOLDER / f"{name}.toml"))
+
+
+def load_commentary() -> Commentary:
+    return Commentary(**_read(FOLDER / "commentary.toml"))
+
+
+def _read(path: Path) -> dict[str, Any]:
+    return tomllib.loads(path.read_text(encoding="utf-8"))

@@ -1,0 +1,69 @@
+"""Run one row of a published table."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modemeter.arrays import Poles
+from testbench.pmu.randomness import Draws
+from testbench.reproduce.published import Row
+from testbench.scenario.load import load_scenario
+from testbench.scoring.matching import match
+from testbench.study.estimators import find_estimators
+from testbench.study.prepare import prepare
+
+LIMIT = 0.25
+"""How far from a true pole, over its magnitude, an estimate still stands for it. The papers count poor ones too."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    """`estimates` has a row for each trial and a column for each true pole, with NaN where there is no match.
+
+    `order` is the median number of modes reported, and `seconds` the median time.
+    """
+
+    truth: Poles
+    estimates: Poles
+    order: float = math.nan
+    seconds: float = math.nan
+    failures: int = 0
+    gaps: str | None = None
+
+    @property
+    def complete(self) -> float:
+        """The share of trials that found every mode."""
+        return float((~np.isnan(self.estimates)).all(axis=1).mean())
+
+    def of_mode(self, k: int) -> Poles:
+        """The estimates of one mode, from the trials that found it."""
+        return self.estimates[~np.isnan(self.estimates[:, k]), k]
+
+
+def rerun(row: Row, trials: int, seed: int, gaps: str | None = None) -> Measured:
+    """The same trials as `testbench run` makes. Without noise or loss, one is enough."""
+    scenario = load_scenario(row.scenario, {key: None if value == "none" else value for key, value in row.set.items()})
+    experiment = prepare(scenario)
+    truth = np.array([mode.pole for mode in experiment.truth.modes])
+    if row.estimator is None:
+        return Measured(truth, truth[None, :])
+    (estimator,) = find_estimators(row.estimator)
+    if gaps:
+        estimator = replace(estimator, options={**estimator.options, "gaps": gaps})
+    if scenario.pmu.snr_db is None and not scenario.network.loss:
+        trials = 1
+
+    estimates, orders, seconds, failures = np.full((trials, len(truth)), np.nan, dtype=complex), [], [], 0
+    for number in range(trials):
+        window, started = experiment.chain.trial(Draws(seed, number)).window, time.perf_counter()
+        try:
+            poles = np.array([mode.pole for mode in estimator(window, scenario.analysis.band_hz)], dtype=complex)
+        except ValueError:  # a refusal finds nothing, and is counted
+            poles, failures = np.empty(0, dtype=complex), failures + 1
+        seconds.append(time.perf_counter() - started)
+        orders.append(len(poles))
+        for true, estimate in match(truth, poles, LIMIT).items():
+            estimates[number, true] = poles[estimate]
+    return Measured(truth, estimates, float(np.median(orders)), float(np.median(seconds)), failures, gaps)

@@ -1,0 +1,95 @@
+"""Compare a row with its published figures. The tolerance is stated here, and nowhere else."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbench.reproduce.published import Row
+from testbench.reproduce.rerun import LIMIT, Measured
+
+_FREQUENCY = 0.01
+_SIGMA, _SIGMA_FLOOR = 0.1, 0.005
+_ORDER = 0.2
+_SHARE = 0.1
+
+TOLERANCE = (
+    f"A mode agrees if our mean is within {_FREQUENCY:.0%} of the published frequency, and within {_SIGMA:.0%} or "
+    f"{_SIGMA_FLOOR} 1/s of the published sigma; or if both miss it. An estimate stands for a true mode within "
+    f"{LIMIT:.0%} of its pole's magnitude, and a mode is missed if fewer than half the trials have one. A model order "
+    f"agrees within {_ORDER:.0%}, and a count of trials within {_SHARE:.0%} of all trials. Standard deviations and "
+    "times are shown but not judged, because they depend on record lengths and machines that the papers do not give."
+)
+
+AGREES, NEARER, FURTHER, DIFFERS = "agrees", "differs: ours is nearer the truth", "differs: ours is further", "differs"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One published figure and ours. A mode is [Hz, sigma] and their standard deviations, or empty if missed.
+
+    `found` is the share of our trials that had the mode. A figure that is not judged has no verdict.
+    """
+
+    figure: str
+    true: list[float]
+    published: list[float]
+    ours: list[float]
+    verdict: str | None
+    found: float | None = None
+
+
+def compare(row: Row, measured: Measured, published_trials: int) -> list[Comparison]:
+    """Every figure of a row."""
+    found = [_compare_mode(k, figures, measured, row.estimator is None) for k, figures in enumerate(row.modes)]
+    if row.order is not None:
+        found.append(_compare_number("order", len(measured.truth), row.order, measured.order, _ORDER * row.order))
+    if row.complete is not None:
+        ours = measured.complete * published_trials
+        found.append(_compare_number("complete", published_trials, row.complete, ours, _SHARE * published_trials))
+    if row.seconds is not None:
+        found.append(Comparison("seconds", [], [row.seconds], [measured.seconds], None))
+    return found
+
+
+def distance(row: Row, measured: Measured) -> float:
+    """How far our modes are from the published ones, in tolerances of frequency and sigma together. A miss is 100."""
+    modes = [comparison for comparison in compare(row, measured, 1) if comparison.found is not None]
+    return sum(
+        math.hypot(*_apart(c.ours, c.published)) if c.ours and c.published else 100 * bool(c.ours or c.published)
+        for c in modes
+    )
+
+
+def _compare_mode(k: int, published: list[float], measured: Measured, is_truth: bool) -> Comparison:
+    pole, estimates = complex(measured.truth[k]), measured.of_mode(k)
+    true, share = [pole.imag / (2 * math.pi), pole.real], len(estimates) / len(measured.estimates)
+    parts = (estimates.imag / (2 * math.pi), estimates.real)
+    ours = [float(part.mean()) for part in parts] if share >= 0.5 else []
+    if ours and len(estimates) > 1:
+        ours += [float(part.std(ddof=1)) for part in parts]
+
+    def error(figures: list[float]) -> float:
+        """Over the pole's magnitude, in the figures that the paper gives."""
+        if not figures:
+            return math.inf
+        given = ~np.isnan(published[:2]) if published else np.ones(2, dtype=bool)
+        return float(np.linalg.norm((np.subtract(figures[:2], true) * [2 * math.pi, 1])[given])) / abs(pole)
+
+    if (ours and published and max(_apart(ours, published)) <= 1) or (not ours and error(published) > LIMIT):
+        verdict = AGREES
+    else:
+        verdict = DIFFERS if is_truth else NEARER if error(ours) < error(published) else FURTHER
+    return Comparison(f"mode {k + 1}", [] if is_truth else true, published, ours, verdict, share)
+
+
+def _apart(ours: list[float], published: list[float]) -> list[float]:
+    """The differences in tolerances. A figure that is not published differs by nothing."""
+    allowed = _FREQUENCY * published[0], max(_SIGMA * abs(published[1]), _SIGMA_FLOOR)
+    return [0.0 if math.isnan(published[k]) else abs(ours[k] - published[k]) / allowed[k] for k in range(2)]
+
+
+def _compare_number(figure: str, true: float, published: float, ours: float, allowed: float) -> Comparison:
+    nearer = abs(ours - true) < abs(published - true)
+    verdict = AGREES if abs(ours - published) <= allowed + 1e-9 else NEARER if nearer else FURTHER
+    return Comparison(figure, [true], [published], [ours], verdict)
