@@ -29,7 +29,7 @@ def mode_from_envelope(time_s: Floats, amplitude: Floats, frequency_hz: Floats) 
 
     sigma = _fit_exponential(time_s, amplitude)
     cycles = np.append(0, np.cumsum(np.diff(time_s) * (frequency_hz[1:] + frequency_hz[:-1]) / 2))
-    mean_hz = _slope(time_s, cycles, amplitude * _exponential(time_s, sigma))
+    mean_hz = _slope(time_s, cycles, _exponential(time_s, sigma) ** 2)
     if not mean_hz > 0:
         return None
     track = Track(time_s, frequency_hz, _local_slope(time_s, np.log(amplitude), _LOCAL_PERIODS / mean_hz))
