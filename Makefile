@@ -12,8 +12,9 @@ $(INSTALLED): pyproject.toml requirements-dev.txt
 	$(BIN)/python -m pip install --quiet --constraint requirements-dev.txt --editable '.[dev]'
 	touch $@
 
+# The window starts a second after the trip, when the local modes, which no estimator can fix here, have died out.
 demo: install
-	$(BIN)/testbench run kundur-line-trip --trials 50 --out out/demo \
+	$(BIN)/testbench run kundur-line-trip --set analysis.start_s=2 --trials 50 --out out/demo \
 		--estimator hsvd-varpro --estimator emo-esprit --estimator matrix-pencil --estimator prony
 
 test: install

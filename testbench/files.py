@@ -19,6 +19,14 @@ _MARKS = {
 }
 
 
+def expand_home(name: str) -> Path:
+    """A path with its ~ replaced. An unknown user's stays, and is then reported as a missing file."""
+    try:
+        return Path(name).expanduser()
+    except RuntimeError:
+        return Path(name)
+
+
 def read_bytes(path: Path, limit_mb: int) -> bytes:
     """The content of a user's file, unless it is missing or larger than the limit."""
     try:

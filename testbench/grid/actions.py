@@ -12,6 +12,8 @@ from testbench.scenario.events import Event, Fault, GeneratorTrip, LineSwitch, L
 class Action:
     """One switching. `target` is the position of a bus, branch or machine in the grid.
 
+    The action that begins a fault or a pulse has the time of the one that ends it in `until_s`.
+
     | kind    | target  | change                                |
     | fault   | bus     | admittance to ground, per unit        |
     | load    | bus     | P + jQ, per unit                      |
@@ -24,10 +26,11 @@ class Action:
     kind: str
     target: int
     change: complex
+    until_s: float | None = None
 
     @property
     def lasting(self) -> bool:
-        """Whether it moves the operating point. Faults and pulses are always undone."""
+        """Whether it is meant to stay. A fault or a pulse is undone by a later action."""
         return self.kind not in ("fault", "vref")
 
 
@@ -50,6 +53,11 @@ def plan(events: Sequence[Event], grid: Grid, duration_s: float) -> tuple[Action
     return tuple(sorted(actions, key=lambda action: action.at_s))
 
 
+def in_force(actions: Sequence[Action], start_s: float, end_s: float) -> list[Action]:
+    """The actions that set a window's operating point: the lasting ones before it, and whatever is held through it."""
+    return [a for a in actions if a.at_s <= start_s and (a.lasting or (a.until_s or 0) >= end_s)]
+
+
 def require_connected(grid: Grid, closed: Sequence[bool], when: str = "") -> None:
     """Refuse a grid that falls into islands, because it has no single frequency or set of modes."""
     if apart := grid.cut_off(closed):
@@ -64,7 +72,7 @@ def _actions(event: Event, grid: Grid, closed: list[bool], running: list[bool]) 
     if isinstance(event, Fault):
         bus, admittance = grid.bus(event.bus), 1 / complex(event.resistance_pu, event.reactance_pu)
         return [
-            Action(event.at_s, "fault", bus, admittance),
+            Action(event.at_s, "fault", bus, admittance, event.clear_s),
             Action(event.clear_s, "fault", bus, -admittance),
         ]
     if isinstance(event, LoadStep):
@@ -90,7 +98,7 @@ def _actions(event: Event, grid: Grid, closed: list[bool], running: list[bool]) 
         way_out = f"Generators with one are {spans(others)}." if others else "Use a grid with exciters, or a fault."
         raise InputError(f"generator {grid.machines[machine].id} has no exciter, so no voltage reference. {way_out}")
     return [
-        Action(event.at_s, "vref", machine, event.size_pu),
+        Action(event.at_s, "vref", machine, event.size_pu, event.clear_s),
         Action(event.clear_s, "vref", machine, -event.size_pu),
     ]
 

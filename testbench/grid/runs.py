@@ -16,16 +16,15 @@ from testbench.progress import Progress, silent
 
 
 def operating_point(case: Case, actions: Sequence[Action] = (), progress: Progress = silent) -> tuple[Grid, Truth]:
-    """A grid, and its spectrum at the equilibrium that follows the lasting ones among the actions."""
-    lasting = [action for action in actions if action.lasting]
+    """A grid, and its spectrum at the equilibrium that follows the actions."""
 
     def compute() -> tuple[Grid, Truth]:
         prepare_andes(progress)
-        progress("Finding the modes after the events" if lasting else "Finding the grid's modes", None)
-        dynamics = Dynamics(case, lasting)
-        return dynamics.grid, find_truth(dynamics, lasting)
+        progress("Finding the modes after the events" if actions else "Finding the grid's modes", None)
+        dynamics = Dynamics(case, actions)
+        return dynamics.grid, find_truth(dynamics, actions)
 
-    changes = [(action.kind, action.target, action.change) for action in lasting]
+    changes = [(action.kind, action.target, action.change) for action in actions]
     return cached(("operating point", case.name, case.digest, changes), compute)
 
 

@@ -71,13 +71,17 @@ class Chain:
     def covariance(self) -> Floats:
         """The covariance of the signals' noise at one instant, averaged over the window.
 
-        Signals that use the same phasor share its noise. Rounding counts as white noise of variance step²/12,
-        unless the other noise is coloured; leaving it out then keeps a bound that uses this a lower one.
+        Signals that use the same phasor share its noise. Rounding counts as white noise of variance step²/12.
+        Beside coloured noise, it counts as more of that colour, with the white density at the strongest swing.
         """
         covariance = np.diag(self._snr_level**2)
+        swing = remove_trend(self.clean_window.values)
+        power = (np.abs(np.fft.rfft(swing / np.maximum(self._peak, 1e-100), axis=0)) ** 2).sum(axis=1)
+        rho, angle = correlation(self.pmu), 2 * np.pi * power.argmax() / len(swing)
+        as_coloured = abs(1 - rho * np.exp(1j * angle)) ** 2 / (1 - rho**2)
         rows = frames_between(self.channels.time_s, *self.window_s)
         for k, channel in enumerate(self.channels.channels):
-            rounding = 0.0 if self.pmu.noise_correlation_s else quantum(channel, self.pmu) ** 2 / 12
+            rounding = as_coloured * quantum(channel, self.pmu) ** 2 / 12
             if variance := noise_level(channel, self.pmu) ** 2 + rounding:
                 nudged = self.channels.values.copy()
                 nudged[:, k] += 1e-4

@@ -1,8 +1,11 @@
 """A run in a few sentences: what was done, which estimator did best, and how near the bound."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from testbench.report.wording import count, figure, share
+from testbench.scoring.matching import judge
 from testbench.scoring.metrics import Standing
 from testbench.study.results import Results
 
@@ -29,16 +32,23 @@ def headline(results: Results) -> list[str]:
     in_reach = [k for k, target in enumerate(results.truth) if target.in_reach]
     if not in_reach:
         return ["No mode is in reach of these signals, so this run cannot say which estimator is the more accurate."]
-    best = results.ranking[0]
+    best, critical = results.ranking[0], min(in_reach, key=lambda k: results.truth[k].damping_ratio)
     if all(entry.missed == len(in_reach) for entry in results.ranking):
         return [
             f"No estimator found any mode in reach, of which there {'are' if in_reach[1:] else 'is'} {len(in_reach)}."
         ]
+    if best.loss >= len(in_reach):
+        return [
+            f"{best.estimator} has the least mean loss of those that found a mode, {figure(best.loss)}.",
+            f"Reporting nothing would cost {len(in_reach)}, so this ranking is mostly one of spurious modes.",
+            *_accuracy(results, critical),
+            *_shortfalls(best, len(in_reach)),
+        ]
     verb = "did best, with" if results.ranking[1:] else "has"
-    critical = min(in_reach, key=lambda k: results.truth[k].damping_ratio)
     return [
         f"{best.estimator} {verb} a mean loss of {figure(best.loss)}.",
         *_near_tie(results),
+        *_on_an_edge(results),
         *_accuracy(results, critical),
         *_shortfalls(best, len(in_reach)),
         *_more_accurate(results, critical, len(in_reach)),
@@ -58,9 +68,26 @@ def _near_tie(results: Results) -> list[str]:
     return [f"Its lead over {results.ranking[1].estimator} is within chance for {results.trials} trials."]
 
 
+def _on_an_edge(results: Results) -> list[str]:
+    """An estimate just beyond the matching limit costs 1, and just within it may cost nothing."""
+
+    def leader(limit: float) -> str:
+        yardstick, losses = replace(results.yardstick, match_limit=limit), {}
+        for entry in (entry for entry in results.ranking if entry.missed < sum(t.in_reach for t in results.truth)):
+            trials = [(*o.matched, *o.spurious, *o.explained) for o in results.outcomes[entry.estimator][:200]]
+            losses[entry.estimator] = sum(judge([m for m in modes if m], yardstick).loss for modes in trials)
+        return min(losses, key=losses.__getitem__)
+
+    limit = results.yardstick.match_limit
+    for other in (1.25 * limit, 0.8 * limit) if results.ranking[1:] else ():
+        if (name := leader(other)) not in (results.ranking[0].estimator, leader(limit)):
+            return [f"That turns on the matching limit: at {100 * other:g} % and not {100 * limit:g} %, {name} leads."]
+    return []
+
+
 def _accuracy(results: Results, mode: int) -> list[str]:
     target, score = results.truth[mode], results.score(results.ranking[0].estimator, mode)
-    which = f"the least damped mode in reach ({target.frequency_hz:.3f} Hz, {100 * target.damping_ratio:.2f} %)"
+    which = f"the least damped mode in reach ({target.frequency_hz:.3f} Hz, {100 * target.damping_ratio:z.2f} %)"
     if score.damping_rmse is None or not target.bound_damping:
         return [f"It never found {which}."]
     found = "" if score.detected == 1 else f", which it found in {share(score.detected)} of the trials"

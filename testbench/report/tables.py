@@ -41,12 +41,12 @@ def modes_table(found: "GridModes") -> Table:
             f"{names[k]} {share(mode.participation[k])}, {abs(mode.shape[k]):.2f} at {round(phase[k])}°"
             for k in leading
         )
-        eigenvalue = f"{mode.sigma:+.4f}+j{mode.pole.imag:.4f}"
+        eigenvalue = f"{mode.sigma:+z.4f}+j{mode.pole.imag:.4f}"
         rows.append(
             (
                 str(number),
                 f"{mode.frequency_hz:.4f}",
-                f"{100 * mode.damping_ratio:.2f}",
+                f"{100 * mode.damping_ratio:z.2f}",
                 eigenvalue,
                 mode.label,
                 parts,
@@ -107,7 +107,7 @@ def truth_table(results: "Results") -> Table:
         (
             str(number),
             f"{target.frequency_hz:.4f}",
-            f"{100 * target.damping_ratio:.2f}",
+            f"{100 * target.damping_ratio:z.2f}",
             target.mode.label,
             "yes" if target.in_reach else "no",
             figure(target.bound_frequency_hz, 1e3),

@@ -1,5 +1,6 @@
 """Find, read and write scenario files."""
 
+import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +10,7 @@ import tomli_w
 from pydantic import ValidationError
 
 from testbench.errors import InputError, at, choices
-from testbench.files import BUILTIN, read_text
+from testbench.files import BUILTIN, expand_home, read_text
 from testbench.grid.case import builtin_grids, looks_like_path
 from testbench.scenario.messages import explain
 from testbench.scenario.overrides import apply_override
@@ -61,7 +62,7 @@ def to_toml(scenario: Scenario) -> str:
 
 def _read(source: str | Path) -> dict[str, Any]:
     path = builtin_scenarios().get(str(source), Path(source))
-    if not path.is_file() and not looks_like_path(str(source)):
+    if not os.path.isfile(path) and not looks_like_path(str(source)):  # noqa: PTH113  (never raises)
         raise InputError(
             f'"{source}" is neither a built-in scenario nor a file. {choices(str(source), builtin_scenarios())}'
         )
@@ -77,7 +78,7 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     for key in ("grid", "dyr"):
         name = data.get(key)
         if isinstance(name, str) and name not in builtin_grids() and looks_like_path(name):
-            data[key] = str(folder / Path(name).expanduser())
+            data[key] = str(folder / expand_home(name))
 
 
 def _without_removed_keys(data: dict[str, Any]) -> dict[str, Any]:

@@ -39,10 +39,10 @@ class Pmu(Table):
     frequency_noise_hz: Annotated[PerPmu, between(0, 10)] | None = None
     rocof_noise_hz_s: Annotated[PerPmu, between(0, 1000)] | None = None
     noise_correlation_s: Annotated[float, Field(ge=0, le=100)] = 0.0
-    magnitude_step_pu: NotNegative = 0.0
-    angle_step_deg: NotNegative = 0.0
-    frequency_step_hz: NotNegative = 0.0
-    rocof_step_hz_s: NotNegative = 0.0
+    magnitude_step_pu: Annotated[float, Field(ge=0, le=1)] = 0.0
+    angle_step_deg: Annotated[float, Field(ge=0, le=90)] = 0.0
+    frequency_step_hz: Annotated[float, Field(ge=0, le=10)] = 0.0
+    rocof_step_hz_s: Annotated[float, Field(ge=0, le=1000)] = 0.0
     clock_offset_s: Annotated[PerPmu, between(-MAX_CLOCK_OFFSET_S, MAX_CLOCK_OFFSET_S)] = 0.0
 
     @model_validator(mode="after")

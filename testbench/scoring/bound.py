@@ -60,10 +60,14 @@ class Information:
         self._weights = white_weights @ across.T
 
     def bound(self, lost: Iterable[Flags] = ()) -> Bound:
-        """The bound for complete data, or its root mean square over patterns of lost samples (samples, channels)."""
+        """The bound for complete data, or its root mean square over patterns of lost samples (samples, channels).
+
+        A pattern that raises a bound to over ten times the median has lost that mode. It is left out of the mean, or
+        it would put the mode out of reach for all the other trials too.
+        """
         matrices = [self._without(pattern) if pattern.any() else self._complete for pattern in lost] or [self._complete]
         variances = np.array([self._variances(matrix) for matrix in matrices])
-        return Bound(*np.sqrt(variances.mean(axis=0)))
+        return Bound(*np.sqrt(variances.mean(axis=0, where=variances <= 100 * np.median(variances, axis=0))))
 
     def _without(self, lost: Flags) -> Floats:
         """Losing a sample is the same as giving it an unknown offset of its own, whatever the noise's correlations."""

@@ -24,7 +24,7 @@ class Content:
     `energy` is each term's sum of squares in noise variances, over all channels. `harmonic` marks the terms that
     are not eigenvalues but sums of them, which nonlinearity makes. `sidebands` are the harmonics at the very
     frequency of a mode: they are its drift with amplitude or time, so their energy is left in the mode's.
-    `evident` are the harmonics and sidebands that explained more than the threshold when they were chosen.
+    `evident` are the harmonics and sidebands that hold more than the threshold.
     """
 
     poles: Poles
@@ -61,9 +61,15 @@ def find_content(
     extras, gains = _select(white, time_s, np.hstack([trend, real_columns(known)]), others, strong)
 
     sideband = np.isclose(extras.imag[:, None], strong.imag, rtol=1e-9).any(axis=1) & ~np.isin(extras, others)
+    # The plain overtones of the strongest mode are judged by their own energy, even if others have stood in for them.
+    overtones = np.array([n * pole for pole in strong[:1] for n in (2, 3) if abs(n * pole) < nyquist], dtype=complex)
     poles = np.concatenate([modes, extras[~sideband]])
+    poles = np.append(poles, [pole for pole in overtones if not np.isclose(poles, pole).any()])
     weights, energy = _fit(white, time_s, trend, poles, nyquist, beside=extras[sideband])
     evident = extras[(gains > threshold) & ~np.isin(extras, others) & (extras.imag > 0)]
+    for pole, own in zip(poles, energy, strict=True):
+        if own > threshold and np.isclose(overtones, pole).any() and not np.isclose([*evident, *modes], pole).any():
+            evident = np.append(evident, pole)
     harmonic = ~np.isin(poles, np.concatenate([modes, others]))
     return Content(poles, weights * level, energy, harmonic, extras[sideband], evident)
 

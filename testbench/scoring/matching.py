@@ -58,8 +58,8 @@ def judge(modes: Sequence[Mode], yardstick: Yardstick, seconds: float = 0.0) -> 
         for target, mode in zip(targets, matched, strict=True)
         if target.in_reach
     ]
-    claims = [mode for mode in (*matched, *spurious, *explained) if mode]
-    return Outcome(matched, sum(costs) + len(spurious), seconds, spurious, explained, _wrong_verdict(claims, yardstick))
+    wrong = _wrong_verdict(matched, spurious + explained, yardstick)
+    return Outcome(matched, sum(costs) + len(spurious), seconds, spurious, explained, wrong)
 
 
 def fail(reason: str, yardstick: Yardstick, seconds: float = 0.0) -> Outcome:
@@ -68,12 +68,17 @@ def fail(reason: str, yardstick: Yardstick, seconds: float = 0.0) -> Outcome:
     return Outcome((None,) * len(yardstick.targets), float(misses), seconds, failure=reason)
 
 
-def _wrong_verdict(claims: Sequence[Mode], yardstick: Yardstick) -> bool:
-    """A false alarm, or silence about a growing mode in reach."""
-    if not any(grows(mode.pole) for mode in claims):
-        return any(target.in_reach and grows(target.pole) for target in yardstick.targets)
+def _wrong_verdict(matched: Sequence[Mode | None], others: Sequence[Mode], yardstick: Yardstick) -> bool:
+    """A false alarm, or silence about a growing mode in reach. A marginal mode may be taken for either."""
+    pairs = list(zip(yardstick.targets, matched, strict=True))
+    if not any(grows(mode.pole) for mode in (*matched, *others) if mode):
+        return any(target.in_reach and grows(target.pole) and not target.marginal for target, _ in pairs)
     real = [*yardstick.targets, *(Mode(pole) for pole in yardstick.explained)]
-    return not any(grows(mode.pole) and mode.within(yardstick.band_hz) for mode in real)
+    if any(grows(mode.pole) and mode.within(yardstick.band_hz) for mode in real):
+        return False
+    return any(
+        grows(mode.pole) for mode in (*others, *(mode for target, mode in pairs if mode and not target.marginal))
+    )
 
 
 def shape_agreement(mode: Mode, target: Target, level: Floats) -> float | None:

@@ -21,7 +21,8 @@ class Target(Pole):
 
     `energy` is in noise variances. The bounds are standard deviations, and None for a mode too weak to be in the
     bound's model. `noise_free` is the pole that a least-squares fit finds without noise, for a mode in reach: its
-    distance from `pole` is the bench's own error. `signal_shape` has a complex amplitude for each signal.
+    distance from `pole` is the bench's own error. It is None if the fit does not stay near the mode.
+    `signal_shape` has a complex amplitude for each signal.
     """
 
     mode: TrueMode
@@ -32,6 +33,12 @@ class Target(Pole):
     bound_damping: float | None = None
     bound_sigma: float | None = None
     noise_free: Pole | None = None
+
+    @property
+    def marginal(self) -> bool:
+        """Whether its damping is too near zero for these signals to show the sign."""
+        doubt = 3 * (self.bound_damping or 0) + (self.floor_damping or 0) if self.in_reach else 0
+        return abs(self.damping_ratio) <= doubt + 1e-6
 
     @property
     def floor_frequency_hz(self) -> float | None:
@@ -85,11 +92,11 @@ def make_yardstick(
         limits[modelled] = np.column_stack([bound.frequency_hz, bound.damping, bound.sigma])
     in_reach = (limits[:, 1] < rules.reach_damping) & (np.arange(len(limits)) < len(modes))
 
-    fitted = _noise_free_poles(clean.values / level, time_s, content, in_reach, rules.trend_degree)
+    fitted = _noise_free_poles(clean.values / level, time_s, content, in_reach, rules)
 
     def target(k: int) -> Target:
         bounds = limits[k].tolist() if modelled[k] else [None] * 3
-        floor = Pole(complex(fitted[k])) if in_reach[k] else None
+        floor = None if np.isnan(fitted[k]) else Pole(complex(fitted[k]))
         mode = truth.modes[k]
         return Target(
             mode.pole,
@@ -114,20 +121,27 @@ def make_yardstick(
     )
 
 
-def _noise_free_poles(white: Floats, time_s: Floats, content: Content, in_reach: Flags, trend_degree: int) -> Poles:
-    """Where least squares puts each mode in reach, as one damped sinusoid, with all the other terms allowed for."""
-    used = np.append(np.abs(content.weights).any(axis=1), np.ones(len(content.sidebands), dtype=bool))
-    poles = np.append(content.poles, content.sidebands)
-    is_sideband = np.arange(len(poles)) >= len(content.poles)
-    free = np.append(in_reach, np.zeros(len(content.sidebands), dtype=bool))
-    joint = poles.copy()
-    joint[used] = refine_poles(white, time_s, poles[used], free=free[used], trend_degree=trend_degree)
+def _noise_free_poles(white: Floats, time_s: Floats, content: Content, in_reach: Flags, rules: Scoring) -> Poles:
+    """Where least squares puts each mode in reach, as one damped sinusoid, with all the other terms allowed for.
 
-    fitted = joint.copy()
-    for k in np.flatnonzero(in_reach):
-        own = is_sideband & np.isclose(poles.imag, poles[k].imag, rtol=1e-9)
-        if own.any():
-            kept, alone = used & ~own, np.arange(len(poles)) == k
-            start = np.where(alone, poles, joint)[kept]
-            (fitted[k],) = refine_poles(white, time_s, start, free=alone[kept], trend_degree=trend_degree)[alone[kept]]
+    NaN for a mode that the fit carries beyond the matching limit: it has then fitted something else.
+    """
+    poles, extra = np.append(content.poles, content.sidebands), (0, len(content.sidebands))
+    used = np.pad(np.abs(content.weights).any(axis=1), extra, constant_values=True)
+    is_sideband = np.arange(len(poles)) >= len(content.poles)
+
+    def refined(start: Poles, free: Flags, kept: Flags) -> Poles:
+        moved = start.copy()
+        moved[kept] = refine_poles(white, time_s, start[kept], free=free[kept], trend_degree=rules.trend_degree)
+        return np.where(np.abs(moved - poles) > rules.match_limit * np.abs(poles), np.nan, moved)
+
+    free = np.pad(in_reach, extra)
+    while np.isnan(joint := refined(poles, free, used)).any():
+        free &= ~np.isnan(joint)
+
+    fitted = np.where(free, joint, np.nan)
+    for k in np.flatnonzero(free):
+        if (own := is_sideband & np.isclose(poles.imag, poles[k].imag, rtol=1e-9)).any():
+            alone = np.arange(len(poles)) == k
+            fitted[k] = refined(np.where(alone, poles, joint), alone, used & ~own)[k]
     return fitted

@@ -18,7 +18,7 @@ from typing import Any
 import modemeter
 from modemeter import Mode
 from testbench.errors import InputError, at, choices, listing
-from testbench.files import read_bytes
+from testbench.files import expand_home, read_bytes
 from testbench.pmu.recording import Recording
 
 Spec = str | Callable[..., Any]
@@ -76,7 +76,7 @@ def _resolve(spec: Spec) -> tuple[Spec, dict[str, Any]]:
     if not isinstance(spec, str):
         raise InputError(f"{spec!r} is neither a name nor a function.")
     if in_file := re.fullmatch(r"(.+\.py):(\w+)", spec, flags=re.IGNORECASE | re.DOTALL):
-        return _load_function(Path(in_file[1]).expanduser(), in_file[2]), {}
+        return _load_function(expand_home(in_file[1]), in_file[2]), {}
     name, bracket, arguments = spec.partition("(")
     if name not in modemeter.methods():
         raise InputError(
@@ -99,7 +99,7 @@ def _parse_options(spec: str, arguments: str) -> dict[str, Any]:
                 str(item.arg): item.value.id if isinstance(item.value, ast.Name) else ast.literal_eval(item.value)
                 for item in call.keywords
             }
-    except (SyntaxError, ValueError):
+    except (SyntaxError, TypeError, ValueError, RecursionError):
         pass
     raise InputError(f'the options in "{spec}" cannot be read. Write them as in "prony(order=20)".')
 

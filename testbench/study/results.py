@@ -13,8 +13,9 @@ from testbench.study.experiment import Experiment
 
 @dataclass(frozen=True, repr=False)
 class Results:
-    """`ranking` has the best estimator first. `outcomes` has every trial, by estimator.
+    """`ranking` has the least loss first, and any estimator that never found a mode last.
 
+    `outcomes` has every trial, by estimator.
     `noise_assumed` says that the run had no noise, so that its bounds are those of an assumed SNR.
     `frames` counts what became of the frames, over all PMUs and trials.
     """

@@ -84,6 +84,8 @@ def run(
                 )
             progress("Running trials", (number + 1) / trials)
 
+    # One that never finds a mode makes few mistakes, and still comes last.
+    in_reach = sum(target.in_reach for target in yardstick.targets)
     standings = [standing(name, found, yardstick) for name, found in outcomes.items()]
     return Results(
         name=label(scenario),
@@ -94,7 +96,7 @@ def run(
         yardstick=yardstick,
         noise_assumed=len(assumed) == len(yardstick.level),
         scores=tuple(score for name, found in outcomes.items() for score in score_modes(name, found, yardstick)),
-        ranking=tuple(sorted(standings, key=lambda entry: (entry.loss, entry.failures))),
+        ranking=tuple(sorted(standings, key=lambda entry: (entry.missed == in_reach, entry.loss, entry.failures))),
         outcomes={name: tuple(found) for name, found in outcomes.items()},
         frames=dict(frames),
         notices=notices,
@@ -127,7 +129,8 @@ def _yardstick(experiment: Experiment, trials: int, seed: int) -> tuple[Yardstic
     lost = [np.isnan(chain.trial(Draws(seed, k)).window.values) for k in range(min(trials, BOUND_PATTERNS))]
     if np.all(lost):
         raise RunError(
-            "No frame of the window reaches the concentrator. Lower the loss, or raise network.wait_s above the "
+            "No sample of the window reaches the concentrator with all the frames that it needs; an angle difference "
+            "needs those of the reference PMU too. Lower the loss, or raise network.wait_s above the "
             f"latency plus the PMU filter's delay of {chain.delay_s:.3f} s."
         )
     # A trial in which nothing arrives is missed by all alike. It should not put the others out of reach.
@@ -143,7 +146,8 @@ def _covariance(chain: Chain, assumed_snr_db: float) -> tuple[Floats, list[str]]
     resolution = np.array([_RESOLUTION[channel.unit] for channel in clean.channels])
     if np.all(level_for_snr(clean.values, 0) < resolution) and np.all(covariance.diagonal() < resolution**2):
         raise RunError(
-            "The signals do not move in the window, so there is nothing to estimate. Add an event before it."
+            "The signals do not move in the window, so there is nothing to estimate. "
+            "Add an event before it, or choose signals that the event reaches."
         )
     noiseless = covariance.diagonal() == 0
     variance = np.where(noiseless, level_for_snr(clean.values, assumed_snr_db) ** 2, covariance.diagonal())
@@ -161,11 +165,13 @@ def _scoring_notices(experiment: Experiment, yardstick: Yardstick, assumed: Sequ
         )
     if not any(target.in_reach for target in yardstick.targets):
         notices.append("No mode is in reach of these signals, so the loss counts only spurious modes.")
-    for target in yardstick.targets:
-        if target.noise_free and abs(target.noise_free.pole - target.pole) > rules.match_limit * abs(target.pole) / 4:
+    for target in (target for target in yardstick.targets if target.in_reach):
+        fit = target.noise_free
+        if fit is None or abs(fit.pole - target.pole) > rules.match_limit * abs(target.pole) / 4:
+            shows = f"shows as {fit.frequency_hz:.3f} Hz, {fit.damping_ratio:.1%}" if fit else "cannot be fitted"
             notices.append(
-                f"Even without noise, the mode at {target.frequency_hz:.3f} Hz, {target.damping_ratio:.1%} shows as "
-                f"{target.noise_free.frequency_hz:.3f} Hz, {target.noise_free.damping_ratio:.1%}, so its scores say "
-                "more of the bench than of an estimator. Try a smaller disturbance or a later window."
+                f"Even without noise, the mode at {target.frequency_hz:.3f} Hz, {target.damping_ratio:.1%} {shows}, "
+                "so its scores say more of the bench than of an estimator. Nonlinearity or a close neighbour hides "
+                "it; a smaller disturbance, a later window or other signals may help."
             )
     return notices

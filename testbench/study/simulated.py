@@ -4,7 +4,7 @@ import numpy as np
 
 from testbench.errors import RunError, at
 from testbench.grid import runs
-from testbench.grid.actions import plan
+from testbench.grid.actions import in_force, plan
 from testbench.grid.case import find_case
 from testbench.grid.layout import Grid
 from testbench.grid.simulate import check_size, choose_step
@@ -45,7 +45,7 @@ def simulated_experiment(scenario: Scenario, progress: Progress) -> Experiment:
     check_size(grid, scenario.duration_s, step_s)
     run_s, limit = scenario.duration_s + _OVERRUN_S, scenario.scoring.frequency_limit
     trajectory = runs.trajectory(case, actions, run_s, step_s, limit, progress)
-    truth = runs.operating_point(case, [action for action in actions if action.at_s <= start_s], progress)[1]
+    truth = runs.operating_point(case, in_force(actions, start_s, end_s), progress)[1]
 
     channels = measure(trajectory, scenario.pmu, inputs_of(signals), scenario.duration_s)
     chain = Chain(channels, signals, (start_s, end_s), scenario.pmu, scenario.network, delay_s)

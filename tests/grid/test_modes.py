@@ -193,3 +193,13 @@ def test_a_swing_of_one_area_alone_is_a_mode_and_the_governors_common_one_is_not
     truth = testbench.run(scenario("kundur", trip(7, 8, 1), duration_s=3), trials=1).truth
     assert [target.mode.kind for target in truth] == ["inter-area", "local", "local"]
     assert len(testbench.modes("kundur-413mw").truth.modes) == 3
+
+
+def test_a_shunt_held_through_the_window_moves_the_modes_as_the_same_load_does():
+    def truth(event):
+        held = scenario("wscc9", {"at_s": 0.2, "bus": 5, **event}, duration_s=2, analysis={"end_s": 1.8})
+        return [target.pole for target in testbench.run(held, trials=1).truth]
+
+    as_load = truth({"type": "load_step", "p_mw": 100 * 0.99563**2 / 50})  # the published voltage of bus 5
+    assert truth({"type": "fault", "clear_s": 1.9, "resistance_pu": 50}) == pytest.approx(as_load, abs=1e-4)
+    assert abs(as_load[0] - WSCC9[0]) > 0.01

@@ -84,3 +84,9 @@ def test_a_signal_that_is_the_difference_of_two_others_adds_nothing():
     expected = Information(TIME, POLES, WEIGHTS[:, :2], SHARED[:2, :2]).bound().damping
     redundant = Information(TIME, POLES, WEIGHTS[:, :2] @ mix, mix.T @ SHARED[:2, :2] @ mix)
     assert redundant.bound().damping == pytest.approx(expected, rel=1e-5)
+
+
+def test_one_trial_that_loses_the_swing_does_not_set_the_bound():
+    information, none = Information(TIME, POLES, WEIGHTS, SHARED), np.zeros((100, 3), dtype=bool)
+    most = none | (TIME < 8.5)[:, None]
+    assert information.bound([none] * 9 + [most]).damping == pytest.approx(information.bound().damping)

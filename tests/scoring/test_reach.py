@@ -76,3 +76,13 @@ def test_matching_comes_before_the_cut_to_the_band():
 def test_stability_verdicts(true_sigma, claims, wrong):
     pole = np.array([true_sigma + 3j])
     assert judge([Mode(claim) for claim in claims], yardstick(pole, [1], modes=pole)).wrong_verdict == wrong
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_undamped_mode_may_be_taken_for_stable_or_not(sign):
+    assert not judge([Mode(sign * 1e-4 + 3j)], yardstick([3j], [1], modes=np.array([3j]))).wrong_verdict
+
+
+def test_a_fit_that_runs_off_to_something_else_gives_no_floor():
+    target = yardstick([-0.2 + 3.5j], [1], modes=MODES[:1]).targets[0]
+    assert (target.in_reach, target.floor_damping) == (True, None)

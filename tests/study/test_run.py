@@ -13,6 +13,7 @@ from modemeter import Mode
 from modemeter.steps.varpro import refine_poles
 from support import WSCC9, case_tables, quick, scenario, tap, write_case
 from testbench import InputError, RunError
+from testbench.report.answer import headline
 from testbench.scenario.load import builtin_scenarios
 
 
@@ -210,10 +211,41 @@ def test_each_built_in_scenario_has_its_strongest_mode_found(name):
     strongest = max(in_reach, key=lambda k: results.truth[k].energy)
     assert results.score("hsvd-varpro", strongest).detected == 1
     assert results.ranking[0].wrong_verdicts == 0
-    assert all(results.truth[k].floor_damping < 0.005 for k in in_reach)
+    assert results.truth[strongest].floor_damping < 0.002
 
 
 def test_the_line_trip_rings_at_the_post_event_mode_with_its_second_harmonic():
     results = testbench.run("kundur-line-trip", trials=1)
     assert results.truth[0].pole == pytest.approx(-0.43 + 2.98j, abs=0.007)
     assert np.isclose(results.yardstick.harmonics, 2 * results.truth[0].pole).any()
+
+
+def test_an_estimator_that_never_finds_a_mode_cannot_come_first():
+    contenders = {"crash": lambda y, rate: 1 / 0, "cluttered": lambda y, rate: [*WSCC9, 2j - 1, 3j - 1, 4j - 1]}
+    results = testbench.run(quick(), contenders, trials=2)
+    assert results.loss == pytest.approx({"crash": 2, "cluttered": 3}, abs=1e-3)
+    assert results.ranking[0].estimator == "cluttered"
+    assert "Reporting nothing would cost 2" in headline(results)[1]
+
+
+def test_a_ranking_that_turns_on_the_matching_limit_says_so():
+    contenders = {
+        "just out": lambda y, rate: [WSCC9[0], 1.11 * WSCC9[1]],
+        "rough": lambda y, rate: 1.06 * np.array(WSCC9),
+    }
+    assert "at 12.5 % and not 10 %, just out leads" in " ".join(headline(testbench.run(quick(), contenders, trials=2)))
+
+
+def test_rounding_stays_in_the_bound_when_other_noise_is_coloured():
+    def bound(**noise):
+        pmu = {"buses": [1, 2, 3], "angle_step_deg": 0.05, "angle_noise_deg": 1e-5, **noise}
+        return testbench.run(quick(pmu=pmu), [lambda y, rate: []], trials=1).truth[0].bound_damping
+
+    assert bound(noise_correlation_s=0.05) == pytest.approx(bound(), rel=0.1)
+
+
+def test_the_third_harmonic_of_the_line_trip_is_explained_without_noise():
+    results = testbench.run(
+        "kundur-line-trip", [lambda y, rate: [3 * (-0.428 + 2.984j)]], 1, overrides={"pmu.snr_db": None}
+    )
+    assert results.ranking[0].spurious == 0
