@@ -68,8 +68,7 @@ def eckf(
 def _hankel_start(x: Floats, rate: float, modes: int) -> Poles:
     """The strongest oscillating poles among the singular vectors that stand above the noise."""
     y = x[:, None]
-    rows = choose_rows(y, rate)
-    values, vectors = hankel_svd(y, rows)
-    poles = to_poles(shift_invariance(vectors[:, : above_noise(values, len(x) / rows)]), rate)
+    values, vectors = hankel_svd(y, choose_rows(y, rate))
+    poles = to_poles(shift_invariance(vectors[:, : above_noise(values, y)]), rate)
     poles = poles[poles.imag > 0]
     return poles[np.argsort(-fit_terms(y, np.arange(len(x)) / rate, poles)[1][:, 0])[:modes]]
