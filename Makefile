@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test lint benchmark pins
+.PHONY: install demo test lint benchmark reproduce pins
 
 install: $(INSTALLED)
 
@@ -27,6 +27,10 @@ lint: install
 
 benchmark: install
 	$(BIN)/python benchmarks/modes_speed.py
+	$(BIN)/python benchmarks/methods.py reports/methods.md
+
+reproduce: install
+	$(BIN)/testbench reproduce
 
 # Pin what is installed now. The file holds names and versions, and no index address.
 pins:

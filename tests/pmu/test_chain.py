@@ -23,7 +23,7 @@ def noise_of(source, trials=200):
 
 
 def test_signals_start_at_the_published_power_flow():
-    """Anderson and Fouad, figure 2.19."""
+    """The well-known load flow of the 9-bus system."""
     expected = {
         "voltage:4": 1.026,
         "angle:2-1": 9.28,

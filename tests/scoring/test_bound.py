@@ -21,7 +21,7 @@ def test_signal_4_16_has_its_reference_bound():
 
 
 def test_an_undamped_sinusoid_has_the_textbook_bound():
-    """Kay (1993), equation 3.41: var(ω) = 24 σ² / (A² N (N² - 1)) in radians per sample."""
+    """For large N, var(ω) = 24 σ² / (A² N (N² - 1)) in radians per sample."""
     bound = Information(
         np.arange(4000.0), np.array([1j]), np.array([[2.0]]), np.array([[0.01]]), trend_degree=-1
     ).bound()

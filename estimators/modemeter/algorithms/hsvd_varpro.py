@@ -23,8 +23,6 @@ def hsvd_varpro(
     """
     rows = choose_rows(y, rate, rows, order)
     values, vectors = hankel_svd(y, rows)
-    # Channels often share their noise, so many of them count for fewer averages than their number.
-    averages = (len(y) - rows + 1) / rows * np.sqrt(y.shape[1])
-    order = order or min(above_noise(values, averages), max_order)
+    order = order or min(above_noise(values, y), max_order)
     start = to_poles(shift_invariance(vectors[:, :order]), rate)
     return refine_poles(y, np.arange(len(y)) / rate, start)

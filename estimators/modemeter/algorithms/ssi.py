@@ -5,7 +5,7 @@ import numpy as np
 from modemeter.arrays import Poles, Samples
 from modemeter.steps.hankel import to_poles
 from modemeter.steps.order import above_chance, above_mean
-from modemeter.steps.selection import check_share, recurring
+from modemeter.steps.selection import check_share, first_poles, recurring
 from modemeter.steps.stochastic import canonical_variates, choose_outputs
 
 _MODELS = 20
@@ -54,8 +54,7 @@ def ssi(
     poles = stable_columns(diagram, tolerance, stable_share)
     if not cap_order:
         return poles
-    widths = np.where(poles.imag > 0, 2, 1)
-    return poles[np.cumsum(widths) - widths < above_chance(variates.correlations, len(y) - 2 * instants + 1)]
+    return first_poles(poles, above_chance(variates.correlations, len(y) - 2 * instants + 1))
 
 
 def stable_columns(diagram: list[Poles], tolerance: float, share: float) -> Poles:

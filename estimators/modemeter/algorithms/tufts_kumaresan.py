@@ -4,6 +4,7 @@ from modemeter.arrays import Poles, Samples
 from modemeter.steps.exponentials import waves
 from modemeter.steps.hankel import choose_rows, hankel, to_poles
 from modemeter.steps.order import above_noise
+from modemeter.steps.selection import first_poles
 
 
 def tufts_kumaresan(
@@ -26,9 +27,7 @@ def tufts_kumaresan(
     rows = choose_rows(y, rate, rows, order)
     lags = hankel(y, rows)
     left, values, right = np.linalg.svd(lags[1:], full_matrices=False)
-    # Channels often share their noise, so many of them count for fewer averages than their number.
-    averages = (len(y) - rows + 1) / rows * np.sqrt(y.shape[1])
-    order = order or min(above_noise(values, averages), max_order)
+    order = order or min(above_noise(values, y), max_order)
     order = min(order, int(np.count_nonzero(values > 1e-13 * values[0])))
     signal = left[:, :order]
     coefficients = signal @ (right[:order] @ lags[0] / values[:order])
@@ -37,5 +36,4 @@ def tufts_kumaresan(
 
     wave = waves(np.arange(rows - 1) / rate, poles)
     poles = poles[np.argsort(-np.linalg.norm(signal.T @ wave, axis=0) / np.linalg.norm(wave, axis=0))]
-    widths = np.where(poles.imag > 0, 2, 1)
-    return poles[np.cumsum(widths) - widths < order]
+    return first_poles(poles, order)

@@ -18,14 +18,16 @@ def largest_drop(singular_values: Floats) -> int:
     return int(np.argmax(values[:-1] / values[1:])) + 1
 
 
-def above_noise(singular_values: Floats, averages: float) -> int:
+def above_noise(singular_values: Floats, y: Samples) -> int:
     """How many singular values white noise would exceed in only 1 % of records, given their median.
 
-    The squares of noise's singular values scatter like a spectrum made of that many averages.
+    They are those of a Hankel matrix of `y`. The squares of noise's scatter like an averaged spectrum. Channels
+    often share their noise, so many of them count for fewer averages than their number.
     """
     from scipy.special import chdtri
 
-    values, freedom = _floored(singular_values), 2 * averages
+    values = _floored(singular_values)
+    freedom = 2 * (len(y) - len(values) + 1) / len(values) * np.sqrt(y.shape[1])
     ratio = chdtri(freedom, 0.01 / len(values)) / chdtri(freedom, 0.5)
     return int(np.count_nonzero(values > np.sqrt(ratio) * np.median(values)))
 

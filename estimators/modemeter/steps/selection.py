@@ -12,6 +12,12 @@ def strong_terms(y: Samples, rate: float, poles: Poles, share: float) -> Flags:
     return energy >= share**2 * energy[poles.imag > 0].max(initial=0)
 
 
+def first_poles(poles: Poles, order: int) -> Poles:
+    """The leading ones that make up a model order, in which an oscillating pole counts with its conjugate."""
+    widths = np.where(poles.imag > 0, 2, 1)
+    return poles[np.cumsum(widths) - widths < order]
+
+
 def recurring(poles: Poles, others: Poles, distance: Floats | float) -> Flags:
     """Which poles have one of the `others` within a distance in 1/s, which may differ from pole to pole."""
     return np.abs(poles[:, None] - others).min(axis=1, initial=np.inf) <= distance

@@ -2,7 +2,7 @@
 
 The sifting is written here, not taken from the EMD-signal library, for the sake of the ends. That library mirrors
 the extrema there, which flattens the envelope just where a ringdown has most of its energy. Here each envelope is
-continued along its own slope, after Wu and Huang (2009).
+continued along its own slope.
 """
 
 import numpy as np
