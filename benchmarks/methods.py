@@ -104,7 +104,7 @@ def ssi_table() -> Table:
     ]
     rows.append(("Philip (2019), Table 5.7", "59480", "12870", str(PUBLISHED_RATIO)))
     note = (
-        "Philip's `ssi` is slow because it fits and filters models of a high order. Here one set of factorisations "
+        "Philip puts the cost of `ssi` down to its high order and the filtering after it. Here one factorisation "
         "serves every order of the stabilisation diagram, which leaves `swt-ssi` little to save."
     )
     return Table(
@@ -115,7 +115,8 @@ def ssi_table() -> Table:
 def main() -> None:
     with threadpool_limits(1):
         tables = [to_markdown(table) for table in (cost_table(), ssi_table())]
-    machine = f"Python {platform.python_version()}, NumPy {np.__version__}, one of {os.cpu_count()} {platform.machine()} cores"
+    cores = f"one of {os.cpu_count()} {platform.machine()} cores"
+    machine = f"Python {platform.python_version()}, NumPy {np.__version__}, {cores}"
     page = "\n\n".join(["# The cost of each method", f"Written by `make benchmark`, with {machine}.", *tables]) + "\n"
     print(page)
     if sys.argv[1:]:

@@ -19,7 +19,7 @@ def register(commands: "Commands") -> None:
         "--estimator",
         action="append",
         metavar="NAME",
-        help='a built-in method, with options if you like ("prony(order=20)"), or FILE.py:FUNCTION; may be repeated',
+        help='a built-in method, perhaps with options ("prony(order=20)"); all; or FILE.py:FUNCTION. May be repeated',
     )
     parser.add_argument("--trials", type=int, metavar="N", help="how many realisations of noise and loss (default 20)")
     add_seed(parser)

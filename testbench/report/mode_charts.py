@@ -144,13 +144,13 @@ def _poles(poles: Sequence[Pole], **settings: object) -> Trace:
 
 
 def _arrows(shape: Complexes, names: Sequence[str]) -> list[Trace]:
-    """A line from the centre for each entry. Entries that lie close together share one label."""
+    """A line from the centre for each entry. Entries that point the same way share one label on the rim, longest first."""
     clusters: dict[int, list[str]] = {}
     for k in np.argsort(-np.abs(shape)):
         if abs(shape[k]) > 0.15:
-            leader = next((other for other in clusters if abs(shape[k] - shape[other]) < 0.35), k)
+            leader = next((other for other in clusters if abs(np.angle(shape[k] / shape[other])) < 0.7), k)
             clusters.setdefault(leader, []).append(text(names[k]))
-    ends = shape[list(clusters)]
+    ends = np.exp(1j * np.angle(shape[list(clusters)]))
     labels = [
         "<br>".join(group if len(group) <= 3 else [*group[:2], f"+{len(group) - 2}"]) for group in clusters.values()
     ]
@@ -185,13 +185,13 @@ def _compass(traces: list[Trace], title: str) -> Chart:
         "line": {"color": "#d5dae1", "width": 1},
         "layer": "below",
     }
-    plain = {"showticklabels": False, "showgrid": False, "zerolinecolor": "#e8ebef", "range": [-1.1, 1.1]}
+    plain = {"showticklabels": False, "showgrid": False, "zerolinecolor": "#e8ebef", "range": [-1.25, 1.25]}
     margin = {"l": 10, "r": 10, "t": 34, "b": 5}
     return chart(
         traces,
         240,
         title,
-        xaxis={**plain, "range": [-1.5, 2.2]},
+        xaxis={**plain, "range": [-2.1, 2.1]},
         yaxis={**plain, "scaleanchor": "x"},
         shapes=[circle],
         margin=margin,

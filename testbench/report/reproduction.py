@@ -11,7 +11,7 @@ from testbench.report.folder import write_files
 from testbench.report.tables import Table, to_markdown
 from testbench.report.wording import count, figure, share
 from testbench.reproduce.published import load_commentary, table_names
-from testbench.reproduce.tables import UNKNOWN, ReproducedRow, ReproducedTable
+from testbench.reproduce.tables import ReproducedRow, ReproducedTable
 from testbench.reproduce.verdicts import AGREES, DIFFERS, FURTHER, NEARER, TOLERANCE, Comparison
 
 _FIGURES = {"order": "order", "complete": "trials with all modes", "seconds": "time, s"}
@@ -92,7 +92,7 @@ def _index(results: Sequence[ReproducedTable]) -> str:
 
 
 def _page(result: ReproducedTable) -> str:
-    causes = list(dict.fromkeys(row.cause for row in result.rows if row.cause and row.cause != UNKNOWN))
+    causes = list(dict.fromkeys(row.cause for row in result.rows if row.cause))
     parts = [
         f"# {result.table.source}: {result.table.about}",
         f"{result.table.notes} {count(result.trials, 'trial')}, seed {result.seed}. A mode is given as its frequency "
@@ -120,7 +120,7 @@ def _page(result: ReproducedTable) -> str:
 def _lines(row: ReproducedRow, causes: list[str]) -> list[tuple[str, ...]]:
     settings = [_SETTINGS[key].format(value) if value != "none" else "no noise" for key, value in row.row.set.items()]
     settings += [f"gaps: {row.gaps}"] * bool(row.gaps and settings) + [f"{row.failures} refused"] * bool(row.failures)
-    cause = str(causes.index(row.cause) + 1) if row.cause in causes else "unknown"
+    cause = str(causes.index(row.cause) + 1) if row.cause in causes else ""
     return [
         (
             row.row.estimator or "eigenvalues",

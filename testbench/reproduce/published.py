@@ -50,11 +50,15 @@ class PublishedTable(_Data):
 
 
 class Cause(_Data):
-    """Why some methods differ from some tables. Without `scenarios` it holds for all of them."""
+    """Why some methods differ from some tables. Without `scenarios` it holds for all of them.
+
+    If it is not `established`, the text gives what is known, and the cause counts as unknown.
+    """
 
     tables: list[str]
     methods: list[str]
     scenarios: list[str] = []
+    established: bool = False
     text: str
 
 

@@ -7,7 +7,15 @@ from dataclasses import dataclass
 from threadpoolctl import threadpool_limits
 
 from testbench.progress import Progress, silent
-from testbench.reproduce.published import Commentary, PublishedTable, Row, load_commentary, load_table, table_names
+from testbench.reproduce.published import (
+    Cause,
+    Commentary,
+    PublishedTable,
+    Row,
+    load_commentary,
+    load_table,
+    table_names,
+)
 from testbench.reproduce.rerun import Measured, rerun
 from testbench.reproduce.verdicts import AGREES, Comparison, compare, distance
 from testbench.study.run import check_trials
@@ -44,7 +52,10 @@ class ReproducedTable:
     def unexplained(self) -> int:
         """How many figures differ for a cause that is unknown."""
         return sum(
-            c.verdict not in (AGREES, None) for row in self.rows if row.cause == UNKNOWN for c in row.comparisons
+            c.verdict not in (AGREES, None)
+            for row in self.rows
+            if str(row.cause).startswith(UNKNOWN)
+            for c in row.comparisons
         )
 
 
@@ -81,6 +92,12 @@ def _reproduce(
         measured = run[min(by_policy, key=by_policy.__getitem__) if by_policy else None]
         comparisons, known = compare(row, measured, table.trials), commentary.cause_for(table.name, row)
         differs = any(comparison.verdict not in (AGREES, None) for comparison in comparisons)
-        cause = (known.text if known else UNKNOWN) if differs else None
+        cause = _cause_text(known) if differs else None
         rows.append(ReproducedRow(row, comparisons, cause, measured.failures, measured.gaps))
     return ReproducedTable(table, trials, seed, rows, distances)
+
+
+def _cause_text(cause: Cause | None) -> str:
+    if cause is None:
+        return UNKNOWN
+    return cause.text if cause.established else f"{UNKNOWN} {cause.text}"

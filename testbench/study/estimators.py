@@ -49,12 +49,16 @@ class Estimator:
 
 
 def find_estimators(specs: Spec | Iterable[Spec] | Mapping[str, Spec] | None) -> list[Estimator]:
-    """Estimators with distinct names. A mapping gives the names; a spec that is repeated counts once."""
+    """Estimators with distinct names. A mapping gives the names; a spec that is repeated counts once.
+
+    "all" stands for every built-in method.
+    """
     if isinstance(specs, Mapping):
         named: list[tuple[str | None, Spec]] = list(specs.items())
     else:
         single = [specs] if isinstance(specs, str) or callable(specs) else specs
         given = [modemeter.DEFAULT_METHOD] if single is None else list(single)
+        given = [each for spec in given for each in (modemeter.methods() if spec == "all" else [spec])]
         named = [(None, spec) for k, spec in enumerate(given) if spec not in given[:k]]
     if not named:
         raise InputError("estimators: the list is empty. Name at least one, or leave it out for the default.")

@@ -57,8 +57,9 @@ def run(
 ) -> Results:
     """Score estimators against the eigenvalues of a scenario: a built-in name, a TOML file or a `Scenario`.
 
-    An estimator is the name of a built-in method, such as "prony" or "prony(order=20)", a "FILE.py:FUNCTION", or a
-    function `f(y, rate)` that returns poles. `overrides` maps dotted keys of the scenario to new values.
+    An estimator is the name of a built-in method, such as "prony" or "prony(order=20)"; "all" for every one;
+    a "FILE.py:FUNCTION"; or a function `f(y, rate)` that returns poles.
+    `overrides` maps dotted keys of the scenario to new values.
     Raises `InputError` for bad input, and `RunError` if the grid gives nothing to score. Notices are logged as
     warnings and kept in the results.
     """

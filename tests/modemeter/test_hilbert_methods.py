@@ -175,3 +175,9 @@ def test_the_track_follows_a_change_of_damping():
     track = mode_from_envelope(TIME, np.exp(-0.1 * np.abs(TIME - 10)), np.ones(len(TIME))).track
     assert track.sigma[TIME < 8.9] == pytest.approx(0.1)
     assert track.sigma[TIME > 11.1] == pytest.approx(-0.1)
+
+
+def test_lauria_pisani_keeps_a_mode_that_dies_early():
+    """The Lp fit gives the second mode under a twentieth of the first one's height, though it starts at 0.6 of it."""
+    found = modemeter.estimate(ringdown([-0.3 + 8j, -0.9 + 13j], [1, 0.6]), 30, "lauria-pisani").modes
+    assert [mode.pole.imag for mode in found] == pytest.approx([8, 13], rel=0.03)

@@ -67,3 +67,9 @@ def test_several_signals_have_their_shape_their_own_loss_and_a_report(tmp_path):
 def test_a_wrong_synthetic_scenario_is_explained(overrides, words):
     with pytest.raises(InputError, match=words):
         testbench.run("pisani-5-1", overrides=overrides)
+
+
+def test_all_runs_the_whole_field_without_a_failure():
+    results = testbench.run("philip-6-7", ["all", "prony"], trials=1)
+    assert len(results.ranking) == 26
+    assert set(results.failures.values()) == {0}

@@ -23,7 +23,7 @@ def lauria_pisani(
     peaks to keep.
     Suits: modes within an octave, also in noise, whose frequency or damping changes with time.
     Fails: a well-damped mode is wide, so a cut near it takes away part of its first swings and lowers its damping.
-    Modes that share a peak stay mixed, and one with under a twentieth of the highest peak's amplitude is missed.
+    Modes that share a peak stay mixed, and one with under a hundredth of the highest peak's amplitude is missed.
     """
     peaks_hz = lp_peaks(x, rate, band_hz, p, modes)
     if not len(peaks_hz):

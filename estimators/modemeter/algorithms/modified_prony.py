@@ -25,9 +25,9 @@ def modified_prony(
     shrinks with the window, because at one length its spare roots would recur too.
     Options: `windows`, their number; `shortest`, the last one's share of the record; `tolerance`, how far a pole
     may move, in 1/s (0.1 is 0.016 Hz in frequency); `order`, one length of predictor for all windows.
-    Suits: ringdowns in light noise, when a false mode is worse than a missed one.
-    Fails: in heavy noise true modes move too far and are lost, the well-damped ones first. A spare root
-    now and then recurs by chance.
+    Suits: ringdowns in light noise, when plain Prony gives too many modes.
+    Fails: in heavy noise true modes move too far and are lost, the well-damped ones first. On a long record
+    the spare roots lie close together, and one or two recur by chance.
     """
     check_share("shortest", shortest)
     if windows < 2:

@@ -12,7 +12,7 @@ _MOST_FREQUENCIES = 320
 _AT_ONCE = 32
 _REWEIGHTINGS = 10
 _FALSE_ALARM = 0.01
-_WEAKEST = 0.05  # of the highest peak's amplitude
+_WEAKEST = 0.01  # of the highest peak's amplitude, as for the FFT. The Lp fit understates a mode that dies early.
 
 
 def lp_amplitudes(x: Floats, rate: float, frequencies_hz: Floats, p: float) -> Floats:
@@ -35,7 +35,7 @@ def lp_amplitudes(x: Floats, rate: float, frequencies_hz: Floats, p: float) -> F
 def lp_peaks(x: Floats, rate: float, band_hz: tuple[float, float], p: float, most: int | None = None) -> Floats:
     """The frequencies, rising, of the significant peaks of the Lp periodogram, or of the `most` highest of them.
 
-    A peak counts if white noise would reach it in only 1 % of records, and if it has a twentieth of the highest's
+    A peak counts if white noise would reach it in only 1 % of records, and if it has a hundredth of the highest's
     amplitude. The Lp fit is not linear, and makes harmonics and side lobes of its own. So the FFT too must have a
     peak there, which falls on both sides to half its power, and by more than the Lp periodogram's noise would.
     So that the time stays in proportion to the record, the Lp fit is made only at the 320 frequencies where the
