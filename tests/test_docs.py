@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import modemeter
 from testbench import load_scenario
 from testbench.cli import main
 
@@ -37,6 +38,11 @@ def test_the_readmes_commands_succeed(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = re.findall(r"^testbench (.*)", PAGES[0].read_text(), re.M)
     assert {main(shlex.split(line, comments=True)) for line in lines} == {0}
+
+
+def test_the_guide_lists_every_method():
+    guide = (ROOT / "docs" / "methods.md").read_text()
+    assert [name for name in modemeter.methods() if f"\n| `{name}` " not in guide] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

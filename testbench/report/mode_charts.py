@@ -144,7 +144,7 @@ def _poles(poles: Sequence[Pole], **settings: object) -> Trace:
 
 
 def _arrows(shape: Complexes, names: Sequence[str]) -> list[Trace]:
-    """A line from the centre for each entry. Entries that point the same way share one label on the rim, longest first."""
+    """A line from the centre for each entry. Entries that point the same way share one label on the rim."""
     clusters: dict[int, list[str]] = {}
     for k in np.argsort(-np.abs(shape)):
         if abs(shape[k]) > 0.15:

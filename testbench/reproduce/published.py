@@ -17,7 +17,7 @@ class _Data(BaseModel):
 
 
 class Row(_Data):
-    """One estimator on one variant of a scenario, or without an estimator the scenario's eigenvalues.
+    """One estimator on one variant of a scenario, or without an estimator the eigenvalues of its grid at rest.
 
     `modes` follows the true modes, lowest first. Each is [Hz, sigma], then their standard deviations if published,
     with nan for a figure that is not given; or [] for a mode that the paper did not find. `order` is a number of

@@ -12,6 +12,7 @@ from testbench.reproduce.published import Row
 from testbench.scenario.load import load_scenario
 from testbench.scoring.matching import match
 from testbench.study.estimators import find_estimators
+from testbench.study.modes import modes
 from testbench.study.prepare import prepare
 
 LIMIT = 0.25
@@ -45,10 +46,11 @@ class Measured:
 def rerun(row: Row, trials: int, seed: int, gaps: str | None = None) -> Measured:
     """The same trials as `testbench run` makes. Without noise or loss, one is enough."""
     scenario = load_scenario(row.scenario, {key: None if value == "none" else value for key, value in row.set.items()})
+    if row.estimator is None:
+        eigenvalues = np.array([mode.pole for mode in modes(str(scenario.grid)).modes])
+        return Measured(eigenvalues, eigenvalues[None, :])
     experiment = prepare(scenario)
     truth = np.array([mode.pole for mode in experiment.truth.modes])
-    if row.estimator is None:
-        return Measured(truth, truth[None, :])
     (estimator,) = find_estimators(row.estimator)
     if gaps:
         estimator = replace(estimator, options={**estimator.options, "gaps": gaps})

@@ -12,7 +12,7 @@ from modemeter.steps.bisection import bisect, lp_amplitudes
 from modemeter.steps.envelope import mode_from_envelope
 from modemeter.steps.sifting import sift
 from modemeter.steps.smoothing import remove_drift, remove_noise
-from support import noisy
+from support import noisy, ringdown
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -178,6 +178,6 @@ def test_the_track_follows_a_change_of_damping():
 
 
 def test_lauria_pisani_keeps_a_mode_that_dies_early():
-    """The Lp fit gives the second mode under a twentieth of the first one's height, though it starts at 0.6 of it."""
+    """There is no noise, but the second mode's peak is low beside the skirts of the first."""
     found = modemeter.estimate(ringdown([-0.3 + 8j, -0.9 + 13j], [1, 0.6]), 30, "lauria-pisani").modes
     assert [mode.pole.imag for mode in found] == pytest.approx([8, 13], rel=0.03)

@@ -6,9 +6,9 @@ import pytest
 
 from testbench import load_scenario
 from testbench.cli import main
+from testbench.reproduce import tables
 from testbench.reproduce.published import Row, load_commentary, load_table, table_names
 from testbench.reproduce.rerun import Measured
-from testbench.reproduce.tables import reproduce
 from testbench.reproduce.verdicts import AGREES, FURTHER, NEARER, compare
 from testbench.study.estimators import find_estimators
 
@@ -30,7 +30,7 @@ def test_each_published_mode_stands_beside_the_right_true_one(name):
         if true.size and row.modes:
             assert len(row.modes) == len(true)
             given = [(k, figures[0]) for k, figures in enumerate(row.modes) if figures and not math.isnan(figures[0])]
-            assert [np.abs(true - hz).argmin() for _, hz in given] == [k for k, _ in given]
+            assert [abs(true[k] - hz) for k, hz in given] == pytest.approx([np.abs(true - hz).min() for _, hz in given])
 
 
 def test_every_cause_applies_to_some_row():
@@ -73,8 +73,11 @@ def test_the_command_writes_the_published_figure_beside_ours(tmp_path, capfd):
     assert "WECC" in (tmp_path / "README.md").read_text()
 
 
-def test_the_gap_policy_closest_to_pisanis_varpro_is_closing_up():
+def test_the_gap_policy_closest_to_pisanis_varpro_is_closing_up(monkeypatch):
     """His frequencies rise with the loss, as closing up would make them."""
-    (result,) = reproduce(["pisani-5.3"], trials=1)
+    table = load_table("pisani-5.3")
+    rows = [row for row in table.row if row.method == "hsvd-varpro"]
+    monkeypatch.setattr(tables, "load_table", lambda name: table.model_copy(update={"row": rows}))
+    (result,) = tables.reproduce(["pisani-5.3"])
     distances = result.policy_distances["hsvd-varpro"]
     assert min(distances, key=distances.get) == "close"

@@ -6,6 +6,7 @@ import numpy as np
 
 from modemeter.arrays import Floats
 from modemeter.steps.analytic import analytic_signal
+from modemeter.steps.spectrum import noise_power
 
 _PADDING = 4
 _MOST_FREQUENCIES = 320
@@ -55,8 +56,10 @@ def lp_peaks(x: Floats, rate: float, band_hz: tuple[float, float], p: float, mos
     fitted = near[np.argsort(-height[near])[:_MOST_FREQUENCIES]]
     height[fitted] = lp_amplitudes(x, rate, grid[fitted], p)
 
-    noise = np.median(height[near]) * np.sqrt(np.log2(len(near) / _FALSE_ALARM))
-    distinct = found["prominences"] > np.maximum((1 - np.sqrt(0.5)) * ordinary[bins], 0.7 * noise)
+    # Two measures of the noise's median height. The modes' skirts inflate the first, and spikes the second.
+    tapered = 2 * np.sqrt(np.log(2) * np.median(noise_power(x[:, None], rate)) / len(x))
+    noise = min(np.median(height[near]), tapered) * np.sqrt(np.log2(len(near) / _FALSE_ALARM))
+    distinct = found["prominences"] > np.maximum((1 - np.sqrt(0.5)) * ordinary[bins], noise)
     starts = _PADDING * bins[distinct & (bins > 1)] - _PADDING // 2
     tops = np.intersect1d([k + height[k : k + _PADDING + 1].argmax() for k in starts], near).astype(int)
     tops = tops[grid[tops] >= band_hz[0] - 0.5 / duration_s]
