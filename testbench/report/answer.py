@@ -111,7 +111,7 @@ def _more_accurate(results: Results, mode: int, in_reach: int) -> list[str]:
     if error > (scores[0][1].damping_rmse or np.inf) / 1.5:
         return []
     return [
-        f"{entry.estimator} was more accurate on that mode, at {figure(error, 100)} points.",
+        f"{entry.estimator} had a smaller damping error there, {figure(error, 100)} points.",
         *_shortfalls(entry, in_reach),
     ]
 
