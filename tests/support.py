@@ -13,6 +13,10 @@ POLES_416 = np.array([-0.17, -0.12, -0.13, -0.0702]) + 2j * np.pi * np.array([0.
 WEIGHTS_416 = 2 * np.exp(1j * np.pi * np.array([1.5, 1.5, 0.5, 0.5]))
 
 
+def pole(frequency_hz, damping):
+    return 2 * np.pi * frequency_hz * complex(-damping / np.sqrt(1 - damping**2), 1)
+
+
 def ringdown(poles, weights, rate=30, duration_s=20):
     """Σ Re(weight exp(pole t)). `weights` is (poles,) or (poles, channels)."""
     time = np.arange(round(rate * duration_s)) / rate

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modemeter.inputs import DEFAULT_BAND_HZ, check_band, check_rate, check_samples
-from modemeter.modes import Estimate, Mode, as_modes
+from modemeter.modes import Estimate, Mode, as_modes, ensure_mode
 from modemeter.preprocessing import SETTINGS, Prepared, Preprocessing, prepare
 from modemeter.registry import DEFAULT_METHOD, check_options, function_of, keywords
 from modemeter.steps.exponentials import fit_shapes
@@ -45,10 +45,7 @@ def estimate(
         return Estimate(method, (), steps=data.steps, reason="no channel has enough samples that vary")
     if "band_hz" in keywords(method):
         options["band_hz"] = band
-    found = [
-        item if isinstance(item, Mode) else Mode(complex(item))
-        for item in function_of(method)(data.y, data.rate, **options)
-    ]
+    found = [ensure_mode(item) for item in function_of(method)(data.y, data.rate, **options)]
     return _sorted_into_band(method, _with_shapes(found, data, rate), band, data.steps)
 
 

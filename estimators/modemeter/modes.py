@@ -89,6 +89,11 @@ class Estimate:
     reason: str | None = None
 
 
+def ensure_mode(item: complex | Mode) -> Mode:
+    """A built-in method gives bare poles or whole modes. Unlike `as_modes`, this checks nothing."""
+    return item if isinstance(item, Mode) else Mode(complex(item))
+
+
 def as_modes(found: object) -> tuple[Mode, ...]:
     """Modes, sorted by frequency, from what a user's function returned: poles, modes or an estimate.
 

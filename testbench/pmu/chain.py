@@ -49,7 +49,8 @@ class Chain:
         self.clean = derive(channels, signals)
         self.clean_window = self.clean.between(*window_s)
         swing = self.clean_window.values
-        self._peak = np.abs(remove_trend(swing)).max(axis=0)
+        self._detrended = remove_trend(swing)
+        self._peak = np.abs(self._detrended).max(axis=0)
         self._snr_level = np.zeros(len(signals)) if pmu.snr_db is None else level_for_snr(swing, pmu.snr_db)
 
     def trial(self, draws: Draws) -> Trial:
@@ -75,7 +76,7 @@ class Chain:
         Beside coloured noise, it counts as more of that colour, with the white density at the strongest swing.
         """
         covariance = np.diag(self._snr_level**2)
-        swing = remove_trend(self.clean_window.values)
+        swing = self._detrended
         power = (np.abs(np.fft.rfft(swing / np.maximum(self._peak, 1e-100), axis=0)) ** 2).sum(axis=1)
         rho, angle = correlation(self.pmu), 2 * np.pi * power.argmax() / len(swing)
         as_coloured = abs(1 - rho * np.exp(1j * angle)) ** 2 / (1 - rho**2)

@@ -29,7 +29,7 @@ def setting(results: Results) -> str:
 
 def headline(results: Results) -> list[str]:
     """The answer, and then what qualifies it."""
-    in_reach = [k for k, target in enumerate(results.truth) if target.in_reach]
+    in_reach = results.yardstick.reachable
     if not in_reach:
         return ["No mode is in reach of these signals, so this run cannot say which estimator is the more accurate."]
     best, critical = results.ranking[0], min(in_reach, key=lambda k: results.truth[k].damping_ratio)
@@ -73,14 +73,17 @@ def _on_an_edge(results: Results) -> list[str]:
 
     def leader(limit: float) -> str:
         yardstick, losses = replace(results.yardstick, match_limit=limit), {}
-        for entry in (entry for entry in results.ranking if entry.missed < sum(t.in_reach for t in results.truth)):
+        for entry in (entry for entry in results.ranking if entry.missed < len(yardstick.reachable)):
             trials = [(*o.matched, *o.spurious, *o.explained) for o in results.outcomes[entry.estimator][:200]]
             losses[entry.estimator] = sum(judge([m for m in modes if m], yardstick).loss for modes in trials)
         return min(losses, key=losses.__getitem__)
 
+    if len(results.ranking) < 2:
+        return []
     limit = results.yardstick.match_limit
-    for other in (1.25 * limit, 0.8 * limit) if results.ranking[1:] else ():
-        if (name := leader(other)) not in (results.ranking[0].estimator, leader(limit)):
+    leaders = results.ranking[0].estimator, leader(limit)
+    for other in (1.25 * limit, 0.8 * limit):
+        if (name := leader(other)) not in leaders:
             return [f"That turns on the matching limit: at {100 * other:g} % and not {100 * limit:g} %, {name} leads."]
     return []
 

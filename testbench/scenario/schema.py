@@ -125,6 +125,6 @@ class Scenario(Table):
         needs_a_grid = {key: getattr(self, key) for key in ("grid", "dyr", "step_s", "event")}
         needs_a_grid["analysis.signals"] = self.analysis.signals
         changed = self.pmu.model_dump(exclude_defaults=True, exclude={"rate", "snr_db", "noise_correlation_s"})
-        for key in [*(key for key, value in needs_a_grid.items() if value), *(f"pmu.{key}" for key in changed)]:
-            raise ValueError(f"{key}: a scenario of sinusoids has no grid and no phasors for this key. Remove it.")
+        if keys := [*(key for key, value in needs_a_grid.items() if value), *(f"pmu.{key}" for key in changed)]:
+            raise ValueError(f"{keys[0]}: a scenario of sinusoids has no grid and no phasors for this key. Remove it.")
         return self

@@ -64,7 +64,7 @@ def judge(modes: Sequence[Mode], yardstick: Yardstick, seconds: float = 0.0) -> 
 
 def fail(reason: str, yardstick: Yardstick, seconds: float = 0.0) -> Outcome:
     """A failure misses every mode in reach."""
-    misses = sum(target.in_reach for target in yardstick.targets)
+    misses = len(yardstick.reachable)
     return Outcome((None,) * len(yardstick.targets), float(misses), seconds, failure=reason)
 
 

@@ -68,13 +68,12 @@ def score_modes(estimator: str, outcomes: Sequence[Outcome], yardstick: Yardstic
 def standing(estimator: str, outcomes: Sequence[Outcome], yardstick: Yardstick) -> Standing:
     """The totals that rank an estimator."""
     losses = [outcome.loss for outcome in outcomes]
-    in_reach = [k for k, target in enumerate(yardstick.targets) if target.in_reach]
     reasons = Counter(outcome.failure for outcome in outcomes if outcome.failure)
     return Standing(
         estimator=estimator,
         loss=float(np.mean(losses)),
         loss_error=float(np.std(losses, ddof=1) / np.sqrt(len(losses))) if losses[1:] else None,
-        missed=float(np.mean([sum(outcome.matched[k] is None for k in in_reach) for outcome in outcomes])),
+        missed=float(np.mean([sum(outcome.matched[k] is None for k in yardstick.reachable) for outcome in outcomes])),
         spurious=float(np.mean([len(outcome.spurious) for outcome in outcomes])),
         explained=float(np.mean([len(outcome.explained) for outcome in outcomes])),
         failures=reasons.total(),

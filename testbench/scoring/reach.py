@@ -65,6 +65,11 @@ class Yardstick:
     band_hz: Sequence[float]
     match_limit: float
 
+    @property
+    def reachable(self) -> list[int]:
+        """The places in `targets` of the modes in reach."""
+        return [k for k, target in enumerate(self.targets) if target.in_reach]
+
 
 def make_yardstick(
     truth: Truth,

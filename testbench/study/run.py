@@ -86,7 +86,7 @@ def run(
             progress("Running trials", (number + 1) / trials)
 
     # One that never finds a mode makes few mistakes, and still comes last.
-    in_reach = sum(target.in_reach for target in yardstick.targets)
+    in_reach = len(yardstick.reachable)
     standings = [standing(name, found, yardstick) for name, found in outcomes.items()]
     return Results(
         name=label(scenario),
@@ -164,7 +164,7 @@ def _scoring_notices(experiment: Experiment, yardstick: Yardstick, assumed: Sequ
         notices.append(
             f"There is no noise on {listing(assumed, 5)}. The bound assumes {rules.assumed_snr_db:g} dB there."
         )
-    if not any(target.in_reach for target in yardstick.targets):
+    if not yardstick.reachable:
         notices.append("No mode is in reach of these signals, so the loss counts only spurious modes.")
     for target in (target for target in yardstick.targets if target.in_reach):
         fit = target.noise_free

@@ -6,16 +6,12 @@ import numpy as np
 import pytest
 
 import modemeter
-from support import noisy, poles_of, ringdown
+from support import noisy, pole, poles_of, ringdown
 
 pytestmark = [pytest.mark.parametrize("method", modemeter.methods()), pytest.mark.filterwarnings("error")]
 
 TIME_VARYING = {"eckf", "hht", "m-emd", "heterodyne-emd", "r-emd", "a-emd", "t-emd", "lauria-pisani", "hilbert-nls"}
 TIME_VARYING |= {"teager-kaiser", "vmd-teager-kaiser", "cwt"}
-
-
-def pole(frequency_hz, damping):
-    return 2 * np.pi * frequency_hz * complex(-damping / np.sqrt(1 - damping**2), 1)
 
 
 def strongest(estimate):

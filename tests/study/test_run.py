@@ -11,14 +11,10 @@ import modemeter
 import testbench
 from modemeter import Mode
 from modemeter.steps.varpro import refine_poles
-from support import WSCC9, case_tables, quick, scenario, tap, write_case
+from support import WSCC9, case_tables, pole, quick, scenario, tap, write_case
 from testbench import InputError, RunError
 from testbench.report.answer import headline
 from testbench.scenario.load import builtin_scenarios
-
-
-def pole(frequency_hz, damping):
-    return 2 * np.pi * frequency_hz * complex(-damping / np.sqrt(1 - damping**2), 1)
 
 
 def honest(y, rate):

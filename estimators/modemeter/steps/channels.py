@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from modemeter.arrays import Samples
-from modemeter.modes import Mode
+from modemeter.modes import Mode, ensure_mode
 
 _LEAST_SHARE = 0.05
 _MOST_COMPONENTS = 4
@@ -25,7 +25,7 @@ def one_signal_at_a_time(method: Callable[..., Iterable[complex | Mode]]) -> Cal
     def on_components(y: Samples, rate: float, **options: Any) -> list[Mode]:
         modes: list[Mode] = []
         for x in principal_components(y):
-            found = [item if isinstance(item, Mode) else Mode(complex(item)) for item in method(x, rate, **options)]
+            found = [ensure_mode(item) for item in method(x, rate, **options)]
             known = np.array([mode.frequency_hz for mode in modes])
             modes += [mode for mode in found if np.all(np.abs(known - mode.frequency_hz) > _SAME_MODE * known)]
         return modes
