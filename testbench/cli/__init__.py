@@ -1,6 +1,7 @@
 """The `testbench` command. Each subcommand has a file that parses, calls the library and prints."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -14,6 +15,8 @@ from testbench.report.wording import printable
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Return 0 for success, 1 for a run that could not be scored, and 2 for bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has a degree sign or a user's letters
     parser = argparse.ArgumentParser(
         prog="testbench",
         description="Score oscillation mode estimators against the eigenvalues of a simulated power grid.",

@@ -156,6 +156,16 @@ def test_help_list_and_a_cached_run_do_not_import_andes(command, arguments):
     assert " andes" not in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("arguments", "escaped"), [("modes wscc9", r"1.00 at 0\xb0"), ("run study.toml --trials 2", r"Cram\xe9r")]
+)
+def test_an_ascii_terminal_gets_escapes_and_no_traceback(command, monkeypatch, arguments, escaped):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    done = subprocess.run([sys.executable, "-m", "testbench", *arguments.split()], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert escaped in done.stdout
+
+
 def test_modemeter_imports_neither_andes_nor_the_bench():
     script = (
         "import sys, modemeter; modemeter.methods(); print(sorted({'andes', 'testbench', 'scipy'} & set(sys.modules)))"
