@@ -33,7 +33,7 @@ class Dynamics:
         with quiet() as log:
             try:
                 if not self.system.setup() or any(line.startswith("Error") for line in log):
-                    raise unreadable(case, [line for line in log if line.startswith("Error")][:1] or log)
+                    raise unreadable(case, [line for line in log if line.startswith("Error")][:1] or log, notices)
                 self.grid = _describe(self.system, case.name)
                 require_connected(self.grid, [branch.closed for branch in self.grid.branches])
                 self._solve_power_flow()
@@ -41,7 +41,7 @@ class Dynamics:
             except BenchError:
                 raise
             except (LookupError, TypeError, ValueError, AttributeError) as error:  # a missing device, or bad data
-                raise unreadable(case, [f"{type(error).__name__}: {error}"]) from None
+                raise unreadable(case, [f"{type(error).__name__}: {error}"], notices) from None
         notices += [f"ANDES changed data of the case: {line[:160]}" for line in log if "corrected to" in line][:5]
         stiff = any(model.n and model.ue.v.any() for model in (self.system.Slack, self.system.PLBVFU1))
         self.grid = replace(self.grid, stiff=stiff, notices=tuple(notices))

@@ -5,7 +5,7 @@ import json
 import logging
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ System = Any
 
 MAX_BUSES = 10_000
 _DEFAULT_HZ, _DEFAULT_KV = 60.0, 110.0
+_IGNORED = "ANDES ignores some data of the case"
 
 
 @contextmanager
@@ -92,18 +93,17 @@ def read_case(case: Case) -> tuple[System, list[str]]:
         except Exception as error:  # the parsers fail in whatever way the damage leads them to
             _refuse_unknown_models(case, log)
             raise unreadable(case, [f"{type(error).__name__}: {error}"]) from None
-    notices = [
-        f"ANDES ignores some data of the case: {line[:120]}" for line in dict.fromkeys(log) if "unrecognized" in line
-    ]
+    notices = [f"{_IGNORED}: {line[:120]}" for line in dict.fromkeys(log) if "unrecognized" in line]
     return system, notices[:5] + changes
 
 
-def unreadable(case: Case, reasons: list[str]) -> InputError:
-    """The error for a file that ANDES cannot make a grid of."""
+def unreadable(case: Case, reasons: list[str], notices: Sequence[str] = ()) -> InputError:
+    """The error for a file that ANDES cannot make a grid of. A column that it ignored is often the cause."""
     files = f"{case.path} with {case.dyr.name}" if case.dyr else str(case.path)
     reason = " ".join(" ".join(reasons[-2:]).split())[:300]
+    ignored = "".join([f" {notice}" for notice in notices if notice.startswith(_IGNORED)][:1])
     return InputError(
-        f"ANDES cannot make a grid of {files} ({reason}). Check that the file is whole and its data are valid."
+        f"ANDES cannot make a grid of {files} ({reason}). Check that the file is whole and its data are valid.{ignored}"
     )
 
 

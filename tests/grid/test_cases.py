@@ -14,6 +14,14 @@ def first_pole(path, **options):
     return testbench.modes(path, **options).modes[0].pole
 
 
+def test_a_misspelt_column_is_named_when_it_breaks_the_grid(tmp_path):
+    tables = case_tables("kundur")
+    for row in tables["Bus"]:
+        row["IDX"] = row.pop("idx")
+    with pytest.raises(InputError, match="Bus: unrecognized field 'IDX'"):
+        testbench.modes(write_case(tmp_path, tables))
+
+
 def test_the_same_grid_as_xlsx_json_and_psse_has_the_same_modes():
     expected = -0.1395 + 4.0646j
     assert first_pole(stock("kundur/kundur_full.json")) == pytest.approx(expected, abs=1e-4)
