@@ -203,8 +203,13 @@ def interval_table(results: "Results") -> Table:
         if score.frequency_coverage is not None or score.damping_coverage is not None
     ]
     columns = ("#", "Estimator", "Detections", "Frequency held", "Width mHz", "Damping held", "Width points")
-    note = "Held: the share of detections whose interval holds the truth, which should be 95 %. Width: the median."
-    return Table("Intervals on the modes in reach", columns, rows, (1,), (note,))
+    notes = ["Held: the share of detections whose interval holds the truth, which should be 95 %. Width: the median."]
+    if shifted := [str(k + 1) for k, target in enumerate(results.truth) if target.shifted]:
+        notes.append(
+            f"For mode {listing(shifted)} the floor is above the bound: the noise-free signal itself is off the "
+            "eigenvalue, so an interval that is right about the noise can miss it."
+        )
+    return Table("Intervals on the modes in reach", columns, rows, (1,), tuple(notes))
 
 
 def _share(value: float | None) -> str:

@@ -44,6 +44,12 @@ class Target(Pole):
         return abs(self.damping_ratio) <= doubt + 1e-6
 
     @property
+    def shifted(self) -> bool:
+        """Whether the bench's own error exceeds the bound, in frequency or in damping."""
+        pairs = (self.floor_frequency_hz, self.bound_frequency_hz), (self.floor_damping, self.bound_damping)
+        return any(floor is not None and bound is not None and floor > bound for floor, bound in pairs)
+
+    @property
     def floor_frequency_hz(self) -> float | None:
         return abs(self.noise_free.frequency_hz - self.frequency_hz) if self.noise_free else None
 

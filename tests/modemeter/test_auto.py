@@ -142,7 +142,7 @@ def test_coloured_noise_invents_nothing_and_widens_the_intervals(noise):
     exact = [estimate for estimate in estimates if len(estimate.modes) == 2]
     assert len(exact) >= 57
     assert not any(mode.sigma > 0 for estimate in estimates for mode in estimate.modes)
-    assert np.mean([holds(*pair) for estimate in exact for pair in zip(estimate.modes, POLES, strict=True)]) > 0.88
+    assert np.mean([holds(*pair) for estimate in exact for pair in zip(estimate.modes, POLES, strict=True)]) > 0.91
 
 
 def test_the_harmonic_of_a_large_swing_is_no_mode(generator):
@@ -150,6 +150,27 @@ def test_the_harmonic_of_a_large_swing_is_no_mode(generator):
     estimate = modemeter.estimate(x + 0.1 * x**2 + 0.001 * generator.standard_normal(600), 30)
     assert_within_doubt(estimate, POLES[:1])
     assert estimate.steps[0].endswith("which is distortion of a larger swing")
+
+
+def test_a_harmonic_does_not_blend_with_a_brief_mode_and_the_intervals_allow_for_the_drift():
+    """The exact swing of x'' + 0.8 x' + 9 x + 1.8 x² = 0, whose linear pole is known, and a brief mode at 1.3 Hz."""
+    from scipy.integrate import odeint
+
+    x = odeint(lambda x, t: [x[1], -0.8 * x[1] - 9 * x[0] - 1.8 * x[0] ** 2], [1, 0], np.arange(600) / 30, rtol=1e-10)
+    true, brief = complex(-0.4, np.sqrt(9 - 0.16)), pole(1.3, 0.2)
+    y = np.outer(x[:, 0], [1, -0.6]) + ringdown(np.array([brief]), [[0.05, 0.1]])
+    for generator in generators(10):
+        first, *rest = modemeter.estimate(y + 0.001 * generator.standard_normal(y.shape), 30).modes
+        assert all(holds(first, true))
+        assert np.ptp(first.frequency_interval) < 0.01 * first.frequency_hz
+        assert [mode.frequency_hz for mode in rest] == pytest.approx([1.3], rel=0.05)
+
+
+def test_a_step_is_cut_out_where_it_is_though_a_patchy_channel_begins_the_record(generator):
+    y = steady(generator)
+    y[9000:] += 3000 * y.std(axis=0)
+    y[:1500, 1:] = y[3000:, 0] = np.nan
+    assert_within_doubt(modemeter.estimate(y, 30, kind="ambient"), POLES_AMBIENT)
 
 
 @pytest.mark.parametrize("quiet_s", [0.6, 3, 200])
@@ -185,7 +206,7 @@ def test_of_two_ringdowns_it_takes_the_larger_and_stops_before_the_next(generato
 
 def test_an_event_in_ambient_data_is_a_ringdown_unless_the_caller_says_otherwise(generator):
     y = steady(generator)
-    y[9000:] += 30 * ringdown(POLES_AMBIENT, AMBIENT_SHAPES, duration_s=300)
+    y[9000:] += 3000 * ringdown(POLES_AMBIENT, AMBIENT_SHAPES, duration_s=300)
     found, told = modemeter.estimate(y, 30), modemeter.estimate(y, 30, kind="ambient", end_s=299)
     assert (found.decision.kind, told.decision.kind, told.decision.why) == ("ringdown", "ambient", "the caller said so")
     assert 300 <= found.decision.start_s < found.decision.end_s < 360

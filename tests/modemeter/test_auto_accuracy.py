@@ -7,9 +7,11 @@ from scipy import signal
 import modemeter
 import testbench
 from support import POLES_416, POLES_AMBIENT, WEIGHTS_416, ambient, generators, holds, noisy, pole, poles_of, ringdown
-from testbench.scenario.load import builtin_scenarios
+from testbench.pmu.randomness import Draws
+from testbench.scenario.load import builtin_scenarios, load_scenario
 from testbench.scoring.bound import Information
 from testbench.scoring.matching import match
+from testbench.study.prepare import prepare
 
 CLEAN = ringdown(POLES_416, WEIGHTS_416, rate=50)
 TRIALS = 500
@@ -182,6 +184,36 @@ def test_the_inter_area_modes_of_the_68_bus_grid_are_found_without_noise(signals
     print(f"worst: {frequency:.3%} in frequency, {100 * damping:.3f} points")
     assert frequency <= limit
     assert damping <= limit
+
+
+def test_many_beating_modes_are_not_taken_for_an_onset_or_a_second_event():
+    chain = prepare(load_scenario("ieee68-tie-fault")).chain
+    for number in range(30):
+        decision = modemeter.estimate(chain.trial(Draws(0, number)).window.values, 30).decision
+        assert (decision.kind, decision.start_s, decision.end_s) == ("ringdown", 0, 19)
+
+
+DRIFTS = pytest.mark.xfail(reason="the pole drifts within the window, and fits of it differ by a standard deviation")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", [pytest.param("wscc9-load-step", marks=DRIFTS), "ieee30-line-fault"])
+def test_intervals_hold_the_poles_of_the_signal_where_those_are_not_the_eigenvalues(name):
+    """These swings are linear to within the noise, about a point that is not yet the equilibrium."""
+    results = testbench.run(name, "auto", trials=TRIALS)
+    for k in results.yardstick.reachable:
+        target, found = results.truth[k], [mode for each in results.outcomes["auto"] if (mode := each.matched[k])]
+        held = np.mean([holds(mode, target.noise_free.pole) for mode in found], axis=0)
+        print(f"{target.frequency_hz:.3f} Hz, {target.floor_frequency_hz / target.bound_frequency_hz:.1f} off: {held}")
+        assert held.min() >= 0.91
+
+
+@pytest.mark.long
+def test_intervals_hold_the_eigenvalues_of_a_linear_grid():
+    results = testbench.run("wscc9-load-step", "auto", trials=TRIALS, overrides={"engine": "linear"})
+    held = [[score.frequency_coverage, score.damping_coverage] for score in results.scores]
+    print(held)
+    assert 0.91 <= np.min(held) <= np.max(held) <= 0.98
 
 
 @pytest.mark.long

@@ -97,7 +97,7 @@ def _after_gentle_change(
         other = _swing(record, sorted([*switchings, change]), wishes)
         if (other.start, other.stop) == (swing.start, swing.stop):
             continue
-        fitted = fit_swing(record, other, wishes.max_order, trim=True)
+        fitted = fit_swing(record, other, wishes.max_order, trim=not wishes.fixed_end)
         if not fitted or not is_simpler(fitted, ringdown):
             continue
         # A later window is simpler too if some modes die early. Then the swing is the same on both sides.
@@ -133,6 +133,8 @@ def _why_ringdown(ringdown: Ringdown, swing: Swing, modes: list[Mode]) -> str | 
         return f"a sudden change sets off a swing, and {change}"
     if not 1 / STANDS_OUT < fall < 10:
         return f"the swing is far from steady: {change}"
+    if fit.distorted:
+        return f"a large swing and its harmonic leave only white noise, and {change}"
     decaying = all(mode.damping_interval and mode.damping_interval[0] > 0 for mode in modes)
     if not fit.noise.coloured and decaying and len(modes) == len(fit.poles) and fall > 3:
         return f"decaying sinusoids leave only white noise, and {change}"
@@ -156,13 +158,14 @@ def _why_ringdown(ringdown: Ringdown, swing: Swing, modes: list[Mode]) -> str | 
 
 
 def _steady(record: Record, switchings: list[Switching], wishes: Wishes, why: str) -> Finding:
-    steps, lost = [], record.lost.mean(axis=0) if record.lost.any() else np.zeros(1)
-    if (patchy := lost > lost.min() + _PATCHY).any():
-        record = record.without(patchy[None])
-        steps.append(f"left out {patchy.sum()} channels that are lost for much of the time")
+    steps = []
     if switchings and (mended := _without_switchings(record, switchings)).y.size:
         record = mended
         steps.append(f"cut out {len(switchings)} sudden changes, and closed their steps")
+    lost = record.lost.mean(axis=0) if record.lost.any() else np.zeros(1)
+    if (patchy := lost > lost.min() + _PATCHY).any():
+        record = record.without(patchy[None])
+        steps.append(f"left out {patchy.sum()} channels that are lost for much of the time")
     found = analyse_ambient(record, wishes.max_order)
     if found.comb:
         why += "; the spectrum is a comb of lines"

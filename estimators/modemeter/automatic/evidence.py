@@ -21,11 +21,11 @@ def evidence_of_ringdown(ringdown: Ringdown, terms: Flags) -> float:
     record, fit = ringdown.record, ringdown.fit
     rows = np.arange(len(record.y))
     # Both stories get the same signal in a gap. It is the model's, so that a gap speaks for neither.
-    signal = np.where(record.lost, ringdown.values(rows), record.y)
+    signal = np.where(record.lost, ringdown.fit.values(rows), record.y)
     beside = (fit.poles.imag == 0) | (fit.poles.imag > 2 * np.pi * record.top_hz)
     signal, swing = (
         remove_trend(record.block_means(part) / fit.noise.level, fit.trend - 1)
-        for part in (signal - ringdown.terms(rows, beside & ~terms), ringdown.terms(rows, terms))
+        for part in (signal - ringdown.fit.terms(rows, beside & ~terms), ringdown.fit.terms(rows, terms))
     )
     sizes, mixtures = np.linalg.svd(swing, full_matrices=False)[1:]
     mixtures = mixtures[sizes >= sizes[0] / 5][: min(_MOST_MIXTURES, terms.sum())]

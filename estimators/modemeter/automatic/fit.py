@@ -4,23 +4,35 @@ import functools
 
 import numpy as np
 
-from modemeter.arrays import Complexes, Floats, Poles
-from modemeter.automatic.bins import Bins
+from modemeter.arrays import Complexes, Flags, Floats, Indices, Poles, Samples
+from modemeter.automatic.bins import Bins, polynomials
 from modemeter.automatic.noise import Noise
-from modemeter.steps.exponentials import complex_weights
+from modemeter.steps.exponentials import complex_weights, peak_times
 
 _RIDGE = 1e-13
 _MOST_RETRIES = 5
+_PRODUCTS = np.array([[2.0, 0.0], [2.0, 2.0], [3.0, 1.0]])  # multiples of sigma and of ω
+
+TIED = slice(1, 1 + len(_PRODUCTS))
+"""The places of the products among the poles of a distorted fit."""
+
+HARMONIC = 2
+
+
+def products(pole: complex) -> Poles:
+    """What a slight nonlinearity makes of a large swing: a shift of its centre, a harmonic, and a drift of its pole."""
+    return _PRODUCTS @ np.array([pole.real, 1j * pole.imag])
 
 
 class Fit:
     """The best amplitudes for given poles, beside `trend` polynomial terms. A real pole is a plain decay.
 
     `residual` is in standard deviations of the noise, and `white` is that with the channels decorrelated.
+    In a `distorted` fit, the first pole is followed by its `products`, which move with it.
     """
 
-    def __init__(self, bins: Bins, noise: Noise, poles: Poles, trend: int) -> None:
-        self.bins, self.noise, self.poles, self.trend = bins, noise, poles, trend
+    def __init__(self, bins: Bins, noise: Noise, poles: Poles, trend: int, distorted: bool = False) -> None:
+        self.bins, self.noise, self.poles, self.trend, self.distorted = bins, noise, poles, trend, distorted
         columns = np.concatenate([bins.trend(trend), bins.columns(poles)], axis=1) * noise.colour[:, None]
         linear = trend + 2 * len(poles)
         self._basis, self._slopes = columns[:, :linear], columns[:, linear:]
@@ -36,6 +48,10 @@ class Fit:
         self.white = noise.decorrelate(self.residual)
         self.cost = float(np.vdot(self.white, self.white))
 
+    def changed(self, noise: Noise | None = None, poles: Poles | None = None, trend: int | None = None) -> "Fit":
+        poles = self.poles if poles is None else poles
+        return Fit(self.bins, noise or self.noise, poles, trend or self.trend, self.distorted)
+
     def refined(self, steps: int = 30, tolerance: float = 0.02) -> "Fit":
         """The nearby poles that fit best, by Levenberg-Marquardt steps.
 
@@ -49,7 +65,7 @@ class Fit:
                 step = np.linalg.solve(curvature + damping * scale, slope)
                 if not step @ slope > least:
                     return fit
-                trial = Fit(self.bins, self.noise, self._bounded(fit.poles + complex_weights(step)), self.trend)
+                trial = self.changed(poles=self._bounded(fit.poles + complex_weights(self._untied(step))))
                 if trial.cost < fit.cost:
                     break
                 damping = max(20 * damping, 1e-6)
@@ -65,33 +81,46 @@ class Fit:
         return np.minimum(np.maximum(poles.real, -top), top / 4) + 1j * np.minimum(np.abs(poles.imag), top)
 
     @functools.cached_property
+    def _ties(self) -> Floats:
+        """How all sigmas and then all ω move with those that are free."""
+        count, tied = len(self.poles), np.arange(TIED.start, TIED.stop)
+        ties = np.eye(2 * count)
+        ties[tied, 0], ties[count + tied, count] = _PRODUCTS.T
+        return np.delete(ties, [*tied, *(count + tied)], axis=1)
+
+    def _untied(self, free: Floats) -> Floats:
+        return self._ties @ free if self.distorted else free
+
+    @functools.cached_property
     def _jacobian(self) -> Floats:
-        """Kaufman's approximation, for all sigmas and then all ω: (channels, 2 poles, bins)."""
+        """Kaufman's approximation, for the free sigmas and then the free ω: (channels, 2 poles, bins)."""
         count = len(self.poles)
         slopes = self._slopes - (self._slopes @ self._dual.mT) @ self._basis
         turned = np.concatenate([slopes[:, count:], -slopes[:, :count]], axis=1)
         weights = self._coefficients[:, 0, self.trend :, None]
         by_sigma, by_omega = weights * slopes, weights * turned
-        return np.concatenate([part[:, :count] + part[:, count:] for part in (by_sigma, by_omega)], axis=1)
+        jacobian = np.concatenate([part[:, :count] + part[:, count:] for part in (by_sigma, by_omega)], axis=1)
+        return self._ties.T @ jacobian if self.distorted else jacobian
 
     @functools.cached_property
     def normal_equations(self) -> tuple[Floats, Floats]:
         """J'J and J'r."""
-        count, jacobian = len(self.poles), self.noise.decorrelate(self._jacobian)
+        free = np.delete(self.poles, TIED) if self.distorted else self.poles
+        count, jacobian = len(free), self.noise.decorrelate(self._jacobian)
         curvature = (jacobian @ jacobian.mT).sum(axis=0)
         diagonal = curvature.reshape(-1)[:: 2 * count + 1]
         diagonal += _RIDGE * diagonal + 1e-30
-        diagonal[count:] += self.poles.imag == 0
+        diagonal[count:] += free.imag == 0
         return curvature, (jacobian @ self.white[:, :, None]).sum(axis=0)[:, 0]
 
     @functools.cached_property
     def covariance(self) -> Floats:
         """Of all sigmas, then all ω, if the noise is as assumed."""
         inverse = np.linalg.inv(self.normal_equations[0])
-        if self.noise.variance is None:
-            return inverse
-        spread = self.noise.decorrelate(self._jacobian * np.sqrt(self.noise.variance[:, None]))
-        return inverse @ (spread @ spread.mT).sum(axis=0) @ inverse
+        if self.noise.variance is not None:
+            spread = self.noise.decorrelate(self._jacobian * np.sqrt(self.noise.variance[:, None]))
+            inverse = inverse @ (spread @ spread.mT).sum(axis=0) @ inverse
+        return self._untied(self._untied(inverse).T)
 
     @functools.cached_property
     def gains(self) -> Floats:
@@ -119,10 +148,22 @@ class Fit:
         values = self._coefficients[:, 0, self.trend :].T * self.noise.level
         return values[: len(self.poles)] + 1j * values[len(self.poles) :]
 
-    @property
-    def polynomial(self) -> Floats:
-        """The weights of the trend's terms: (terms, channels)."""
-        return self._coefficients[:, 0, : self.trend].T * self.noise.level
+    def polynomial(self, rows: Indices) -> Samples:
+        weights = self._coefficients[:, 0, : self.trend].T * self.noise.level
+        return polynomials(rows, self.bins.samples)[: self.trend].T @ weights
+
+    def values(self, rows: Indices) -> Samples:
+        """At rows that count from the window's first, and may lie outside it."""
+        return (self.waves(rows) @ self.weights).real + self.polynomial(rows)
+
+    def terms(self, rows: Indices, which: Flags) -> Samples:
+        return (self.waves(rows) @ (self.weights * which[:, None])).real if which.any() else np.zeros((len(rows), 1))
+
+    def waves(self, rows: Indices) -> Complexes:
+        """What the weights multiply: (rows, poles)."""
+        peaks = peak_times(np.array([0, (self.bins.samples - 1) / self.bins.rate]), self.poles)
+        exponents = (rows[:, None] / self.bins.rate - peaks) * self.poles
+        return np.exp(np.minimum(exponents.real, 50) + 1j * exponents.imag)
 
     @functools.cached_property
     def freedom(self) -> Floats:

@@ -5,19 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modemeter.arrays import Complexes, Flags, Indices, Samples
-from modemeter.automatic.bins import polynomials
+from modemeter.arrays import Flags, Indices, Samples
 from modemeter.automatic.fit import Fit
 from modemeter.automatic.record import Record
 from modemeter.automatic.search import FEW_TERMS, Search
 from modemeter.automatic.spikes import find_spikes
 from modemeter.automatic.terms import swinging
-from modemeter.steps.exponentials import peak_times
 
 MAX_RINGDOWN_VALUES = 100_000
 """Of channels times periods of the top of the band: 330 s of 100 channels, by default."""
 
 _GRID_DAMPING = 0.22  # terms with more are seldom modes
+_DISTINCT, _CANCELLING = 2.0, 4.0  # the sum of the terms' own energies, over that of the signal
 
 
 @dataclass(frozen=True)
@@ -33,13 +32,18 @@ class Ringdown:
 
     @property
     def simple(self) -> bool:
-        """Whether a few lightly damped terms, such as a grid has, leave only white noise and do not cancel."""
+        """Whether terms such as a grid has leave only white noise: a few light ones, or any number that die out.
+
+        Terms that mimic an onset or a second event cancel each other, and those that mimic ambient noise last.
+        """
         fit = self.fit
         waving = fit.poles.imag * self.record.duration_s > np.pi
         light = np.abs(fit.poles.real) < _GRID_DAMPING * np.abs(fit.poles)
         whole = float((fit.noise.decorrelate(fit.bins.data * fit.noise.weight) ** 2).sum())
-        cancelling = fit.sizes[waving].sum() > 4 * whole
-        return bool(not fit.noise.coloured and waving.sum() <= FEW_TERMS and light[waving].all() and not cancelling)
+        overlap = fit.sizes[waving].sum() / whole
+        few = waving.sum() <= FEW_TERMS and light[waving].all() and overlap <= _CANCELLING
+        dying = (self.swings & (fit.poles.real * self.record.duration_s < -3))[waving].all() and overlap <= _DISTINCT
+        return bool(not fit.noise.coloured and (few or dying))
 
     def misfit_beside(self, other: "Ringdown") -> float:
         """The size of this fit's residual over that of another, as a geometric mean over their channels."""
@@ -50,26 +54,9 @@ class Ringdown:
         ]
         return float(np.exp(np.log(sizes[0][ours] / sizes[1][theirs]).mean())) if ours.size else np.inf
 
-    def waves(self, rows: Indices) -> Complexes:
-        """What the fit's weights multiply: (rows, poles)."""
-        poles, rate = self.fit.poles, self.record.rate
-        peaks = peak_times(np.array([0, (len(self.record.y) - 1) / rate]), poles)
-        exponents = (rows[:, None] / rate - peaks) * poles
-        return np.exp(np.minimum(exponents.real, 50) + 1j * exponents.imag)
-
-    def terms(self, rows: Indices, which: Flags) -> Samples:
-        return (
-            (self.waves(rows) @ (self.fit.weights * which[:, None])).real if which.any() else np.zeros((len(rows), 1))
-        )
-
     def trend(self, rows: Indices) -> Samples:
         """The polynomial, and the terms that do not swing."""
-        return polynomials(rows, len(self.record.y))[: self.fit.trend].T @ self.fit.polynomial + self.terms(
-            rows, ~self.swings
-        )
-
-    def values(self, rows: Indices) -> Samples:
-        return self.terms(rows, self.swings) + self.trend(rows)
+        return self.fit.polynomial(rows) + self.fit.terms(rows, ~self.swings)
 
     def measured(self, whole: Record, rows: Indices) -> Samples:
         """The samples of the record that this one was cut from, in this one's channels and scale."""
@@ -83,7 +70,7 @@ def without_spikes(ringdown: Ringdown, limit: float, max_order: int) -> tuple[Ri
     seen = np.fft.irfft(fit.residual.view(complex))
     if np.all(np.abs(seen).max(axis=1) < 4 * seen.std(axis=1) + 1e-300):
         return ringdown, 0
-    residual = record.y - ringdown.values(np.arange(len(record.y)))
+    residual = record.y - ringdown.fit.values(np.arange(len(record.y)))
     # Only one that is large beside the whole residual can have moved the fit.
     bad = np.abs(residual) > np.maximum(limit * np.sqrt(np.nanmean(residual**2, axis=0)), 0.01)
     if (

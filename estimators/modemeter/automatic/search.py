@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from modemeter.arrays import Floats, Indices, Poles, Samples
+from modemeter.arrays import Flags, Floats, Indices, Poles, Samples
 from modemeter.automatic import terms
-from modemeter.automatic.bins import MOST_TREND, Bins, polynomials
-from modemeter.automatic.fit import Fit
+from modemeter.automatic.bins import MOST_TREND, Bins
+from modemeter.automatic.fit import HARMONIC, TIED, Fit, products
 from modemeter.automatic.noise import FLOOR, Noise, coloured_noise, looks_white, white_noise
 from modemeter.automatic.record import Record
 from modemeter.automatic.starts import Subspace, strongest_left
-from modemeter.steps.exponentials import waves
 from modemeter.steps.trend import remove_trend
 
 FEW_TERMS = 5
@@ -37,13 +36,13 @@ class Search:
 
     def best(self) -> Fit:
         """The chosen terms, fitted to the end."""
-        fit = self._chosen()
+        fit = self._with_distortion(self._chosen())
         if not fit.noise.coloured or not len(fit.poles):
             return fit.refined()
         fit = self._settled(fit)
         peaks = np.abs(self.bins.omega - fit.poles.imag[:, None]).argmin(axis=1)
         noise = fit.noise.tempered(peaks[peaks > 0] if peaks.any() else peaks)
-        return Fit(self.bins, noise, fit.poles, fit.trend).refined()
+        return fit.changed(noise).refined()
 
     def length(self, fit: Fit) -> float:
         """-2 log of the evidence for a settled fit: its residual, and the price of stating each term."""
@@ -65,12 +64,33 @@ class Search:
             fit = self._across_gaps(fit, rough)
         if self._plain(fit):
             return fit
+        lean = self._without_lone(fit, fit.gains < self._weighted_prices(fit))
+        if lean is not fit and self._plain(lean := self._settled(lean, colour=False)):
+            return lean
+        if len(fit.poles) > FEW_TERMS:
+            fit = self._parted(fit)
         from_above = self._polished(self._pruned(self._settled(fit), patience=self.max_order), patience=2)
         # Many terms that fit ambient noise can hold each other in place, so it starts from a few as well.
         if len(from_above.poles) <= FEW_TERMS and not from_above.noise.coloured:
             return from_above
         from_below = self._polished(Fit(self.bins, rough, subspace.main_poles(), 1).refined(tolerance=1), patience=1)
         return min(from_above, from_below, key=self.length)
+
+    def _with_distortion(self, fit: Fit) -> Fit:
+        """With the products of the largest swing in place of free terms, if one looks like its harmonic.
+
+        Free terms that stand in for them blend with weak modes, and bias the swing's own pole. Coloured noise means
+        that the model lacks more than this.
+        """
+        if (largest := terms.with_a_harmonic(fit)) is None or 2 * len(fit.poles) + 5 > self.max_order:
+            return fit
+        pole = fit.poles[largest]
+        rest = np.delete(fit.poles, largest)
+        rest = rest[(np.abs(rest.imag[:, None] - products(pole)[1:].imag) > terms.NEAR * pole.imag).all(axis=1)]
+        tied = Fit(self.bins, fit.noise, np.concatenate([[pole], products(pole), rest]), fit.trend, distorted=True)
+        tied = self._polished(tied.refined(), patience=2)
+        seen = tied.gains[HARMONIC] > self._prices(tied.poles, tied.gains)[HARMONIC]
+        return min(fit, tied, key=self.length) if seen and not tied.noise.coloured else fit
 
     def _subspace(self, slow: Samples, rough: Noise) -> Subspace:
         return Subspace(slow / rough.level, self.record.rate / self.record.block, self.max_order)
@@ -87,6 +107,13 @@ class Search:
             fit = simpler
         return fit
 
+    def _parted(self, fit: Fit) -> Fit:
+        """With one of the largest terms split, if that pays. In a crowd, the others hide that it is a blend."""
+        if len(fit.poles) + np.count_nonzero(fit.poles.imag) + 2 > self.max_order:
+            return fit
+        guesses = [poles for k in np.argsort(-fit.sizes)[:3] for poles in self._split(fit, fit.poles[k])]
+        return min([fit, *(self._variant(fit, poles, fit.trend, colour=False) for poles in guesses)], key=self.length)
+
     def _across_gaps(self, fit: Fit, rough: Noise) -> Fit:
         """Straight lines across gaps mislead the subspace. So it starts from nothing too, and from its own fit."""
         if self.record.lost.mean() < _FEW_LOST and self._plain(fit):
@@ -102,9 +129,7 @@ class Search:
 
     def _filled(self, fit: Fit) -> Samples:
         """The slow samples, with the fit's values in the gaps as far as they stay within the data's range."""
-        record, rows = self.record, np.arange(len(self.record.y))
-        values = (waves(rows / record.rate, fit.poles) @ fit.weights).real
-        values += polynomials(rows, len(rows))[: fit.trend].T @ fit.polynomial
+        record, values = self.record, fit.values(np.arange(len(self.record.y)))
         reach = 2 * np.abs(record.bridged).max(axis=0)
         return record.block_means(np.where(record.lost, values.clip(-reach, reach), record.y))
 
@@ -126,6 +151,7 @@ class Search:
         """
         poles, duration_s = fit.poles, self.bins.duration_s
         waving = poles.imag * duration_s > np.pi
+        waving[TIED] &= not fit.distorted
         suspect = waving & (terms.shares(terms.energies(fit), waving) < 0.1) & (poles.real * duration_s > -3)
         prices = self._prices(poles, np.sqrt(fit.gains * fit.sizes))
         if not fit.noise.coloured:  # ambient noise, fitted down to the white floor, leaves nothing so far above it
@@ -137,7 +163,10 @@ class Search:
             twins = waving & (overlap & waving & (fit.gains > fit.gains[:, None])).any(axis=1)
         else:
             twins = np.zeros(len(poles), dtype=bool)
-        return prices * np.where(suspect, factor, 1 + twins)
+        prices *= np.where(suspect, factor, 1 + twins)
+        if fit.distorted:
+            prices[TIED] = terms.amplitude_prices(poles[TIED], fit.gains[TIED], self.bins.channels)
+        return prices
 
     def _crowded(self, poles: Poles, others: Poles) -> Indices:
         """How many of the others lie so near each pole that they can stand in for it."""
@@ -147,9 +176,12 @@ class Search:
     def _without_idle(self, fit: Fit) -> Fit:
         """Without the first guesses that explain next to nothing, before time is spent on moving them."""
         gains = fit.gains * fit.white.size / (fit.cost + 1e-300)
-        idle = np.maximum(gains, fit.gains) < 0.6 * self._prices(fit.poles, gains)
-        idle &= self._crowded(fit.poles, fit.poles) == 1
-        return Fit(self.bins, fit.noise, fit.poles[~idle], fit.trend) if idle.any() else fit
+        return self._without_lone(fit, np.maximum(gains, fit.gains) < 0.6 * self._prices(fit.poles, gains))
+
+    def _without_lone(self, fit: Fit, weak: Flags) -> Fit:
+        """Without some weak terms. One beside another stays, for the two may only seem weak."""
+        idle = weak & (self._crowded(fit.poles, fit.poles) == 1)
+        return fit.changed(poles=fit.poles[~idle]) if idle.any() else fit
 
     def _settled(self, fit: Fit, rounds: int = 3, steps: int = 30, tolerance: float = 0.02, colour: bool = True) -> Fit:
         """With the noise that its own residual shows, and the poles that are best under that noise."""
@@ -159,7 +191,7 @@ class Search:
                 noise = white_noise(residual, fit.freedom, coverage)
             else:
                 noise = coloured_noise(residual, fit.freedom, coverage, self.top_bin, terms.resonance(fit))
-            reweighted = Fit(self.bins, noise, fit.poles, fit.trend)
+            reweighted = fit.changed(noise)
             fit = reweighted.refined(steps, tolerance)
             if reweighted.cost - fit.cost < 3:
                 break
@@ -167,7 +199,7 @@ class Search:
 
     def _variant(self, fit: Fit, poles: Poles, trend: int, colour: bool = True) -> Fit:
         """Other terms, fitted just well enough to be compared."""
-        return self._settled(Fit(self.bins, fit.noise, poles, trend).refined(10, tolerance=0.5), 2, 5, 0.5, colour)
+        return self._settled(fit.changed(poles=poles, trend=trend).refined(10, tolerance=0.5), 2, 5, 0.5, colour)
 
     def _plain(self, fit: Fit) -> bool:
         """Whether a few distinct, strong and decaying modes in white noise leave nothing to be tried."""
@@ -187,11 +219,11 @@ class Search:
         best, shortest, misses = fit, self.length(fit), 0
         # Fewer terms leave more noise, so once that alone is longer than the best, nothing further on can win.
         while (
-            len(fit.poles)
+            len(fit.poles) > (fixed := TIED.stop * fit.distorted)
             and misses < patience
             and fit.noise.length + _LOUDNESS_COST * np.log(_QUIET) * self.bins.channels < shortest
         ):
-            weakest = (fit.gains / self._weighted_prices(fit)).argmin()
+            weakest = fixed + (fit.gains / self._weighted_prices(fit))[fixed:].argmin()
             fit = self._with_trend(self._variant(fit, np.delete(fit.poles, weakest), fit.trend))
             misses += 1
             if (length := self.length(fit)) < shortest:
@@ -222,7 +254,7 @@ class Search:
             crowded = self._crowded(np.array([pole]), fit.poles)[0]
             if gain < (0.6 if crowded else 1) * self._prices(np.array([pole]), np.array([gain]))[0]:
                 break
-            guesses = [np.append(fit.poles, pole), *([self._split(fit.poles, pole)] if crowded else [])]
+            guesses = [np.append(fit.poles, pole), *(self._split(fit, pole) if crowded else [])]
             larger = min((self._variant(fit, poles, fit.trend, colour) for poles in guesses), key=self.length)
             larger = self._with_trend(larger, colour)
             if self.length(larger) >= self.length(fit):
@@ -230,8 +262,10 @@ class Search:
             fit = larger
         return fit
 
-    def _split(self, poles: Poles, near: complex) -> Poles:
+    def _split(self, fit: Fit, near: complex) -> list[Poles]:
         """With one term made two. Close modes that are fitted as one look like a single, more damped mode."""
-        k = np.abs(poles.imag - near.imag).argmin()
+        poles = fit.poles
+        if (k := np.abs(poles.imag - near.imag).argmin()) < TIED.stop * fit.distorted:
+            return []
         middle, step = poles[k] - poles[k].real / 2, 1j * max(0.6 * abs(poles[k].real), self.bins.omega[1] / 2)
-        return np.append(np.delete(poles, k), [middle + step, complex(middle.real, abs((middle - step).imag))])
+        return [np.append(np.delete(poles, k), [middle + step, complex(middle.real, abs((middle - step).imag))])]

@@ -6,6 +6,12 @@ from modemeter.arrays import Flags, Floats, Poles
 from modemeter.automatic.fit import Fit
 from modemeter.automatic.intervals import HEAVY
 
+FAINT = 0.04
+"""The most energy that a harmonic has, as a share of its swing's."""
+
+NEAR = 0.2
+"""How far a blend of a harmonic with its neighbours may lie from it, as a share of the swing's frequency."""
+
 
 def swinging(fit: Fit) -> Flags:
     """The terms that go through most of a cycle before they die or the window ends. The others are trend."""
@@ -18,9 +24,24 @@ def prices(poles: Poles, gains: Floats, channels: int, bins: int) -> Floats:
 
     That is Occam's factor (MacKay, 1992). A term that explains less is more likely noise.
     """
-    parts = 1 + (poles.imag > 0)
-    amplitudes = parts * channels
-    return amplitudes * (1 + np.log1p(gains / amplitudes)) + parts * np.log1p(gains) + (np.log(bins) + 3)
+    return amplitude_prices(poles, gains, channels) + (1 + (poles.imag > 0)) * np.log1p(gains) + (np.log(bins) + 3)
+
+
+def amplitude_prices(poles: Poles, gains: Floats, channels: int) -> Floats:
+    """The cost of terms whose poles are known."""
+    amplitudes = channels * (1 + (poles.imag > 0))
+    return amplitudes * (1 + np.log1p(gains / amplitudes))
+
+
+def with_a_harmonic(fit: Fit) -> int | None:
+    """The place of the largest swing, if a faint term lies near twice its frequency."""
+    omega = fit.poles.imag
+    near = np.abs(omega - 2 * omega[:, None]) < NEAR * omega[:, None]
+    if not near.any() or not (swings := swinging(fit)).any():
+        return None
+    sizes = energies(fit).sum(axis=1)
+    largest = int((sizes * swings).argmax())
+    return largest if (near[largest] & (sizes < FAINT * sizes[largest])).any() else None
 
 
 def energies(fit: Fit) -> Floats:

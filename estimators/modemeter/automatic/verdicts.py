@@ -6,12 +6,14 @@ import numpy as np
 
 from modemeter.arrays import Flags, Floats
 from modemeter.automatic import terms
-from modemeter.automatic.fit import Fit
+from modemeter.automatic.doubts import nonlinear_drift, of_noise, of_the_model
+from modemeter.automatic.fit import TIED, Fit
 from modemeter.automatic.intervals import TOO_VAGUE, is_vague, left_out, mode_with_intervals
 from modemeter.automatic.record import Record
 from modemeter.automatic.ringdown import Ringdown
 from modemeter.modes import Mode
 
+_DISTORTION = "is distortion of a larger swing"
 _SUDDEN = 0.1  # a negative damping ratio beyond this looks like the start of a new event
 _BRIEF = 0.25  # a damping ratio that leaves a fifth of the swing after one cycle
 _COLOURED_FREEDOM = 8.0  # about how many numbers fix the level of coloured noise near one mode
@@ -23,35 +25,41 @@ def supported_modes(ringdown: Ringdown, whole: Record, quiet: int) -> tuple[list
     The ringdown was cut from `whole`, whose first `quiet` rows come before its disturbance.
     """
     fit, record = ringdown.fit, ringdown.record
-    count = len(fit.poles)
     if not ringdown.swings.any():
         return [], []
     excess = terms.excess_noise(fit)
-    covariances = fit.covariance.reshape(2, count, 2, count)[:, np.arange(count), :, np.arange(count)]
-    covariances = covariances * excess[:, None, None]
+    covariances = of_noise(fit) * excess[:, None, None]
     doubts = np.sqrt(np.abs(covariances[:, 0, 0]))
+    lasting = fit.poles.real > -3 * doubts - 1 / record.duration_s
     margins = fit.gains / excess / terms.prices(fit.poles, fit.gains / excess, fit.bins.channels, fit.bins.count)
     shares = terms.shares(terms.energies(fit), ringdown.swings)
     freedom = _COLOURED_FREEDOM if fit.noise.coloured else float(fit.freedom.sum()) / len(fit.freedom)
     # Amplitudes refer to the start of the window if that was moved, and otherwise to the caller's first sample.
     origin = record.first if record.first > whole.first else whole.origin
-    shapes = record.in_input(fit.weights * ringdown.waves(np.array([origin - record.first])).T)
+    shapes = record.in_input(fit.weights * ringdown.fit.waves(np.array([origin - record.first])).T)
+
+    swings = sorted(np.flatnonzero(ringdown.swings).tolist(), key=lambda k: fit.poles[k].imag)
+    objections = {k: _objection(fit, k, covariances[k], shares, margins[k], lasting[k]) for k in swings}
+    drift = nonlinear_drift(fit, [k for k, objection in objections.items() if objection == _DISTORTION])
+
+    widened = covariances + of_the_model(fit, drift)
 
     modes, steps = [], []
-    for k in sorted(np.flatnonzero(ringdown.swings).tolist(), key=lambda k: fit.poles[k].imag):
+    for k in swings:
         pole = complex(fit.poles[k])
-        lasting = pole.real > -3 * doubts[k] - 1 / record.duration_s
-        before = _size_before(ringdown, k, whole, quiet) if lasting else 0.0
+        before = _size_before(ringdown, k, whole, quiet) if lasting[k] else 0.0
         # A forced oscillation goes through a disturbance unchanged.
         if forced := bool(abs(before - 1) < 0.25 and margins[k] > 4 and abs(pole.real) < 3 * doubts[k]):
             pole = complex(-0.0, pole.imag)
         elif abs(before) > 0.4:
             steps.append(left_out(pole, "is little larger than it was before the disturbance"))
             continue
-        elif objection := _objection(fit, k, covariances[k], shares, margins[k], lasting):
+        elif objection := objections[k]:
             steps.append(left_out(pole, objection))
             continue
-        modes.append(mode_with_intervals(pole, covariances[k], shapes[k], origin / record.rate, freedom, forced))
+        modes.append(mode_with_intervals(pole, widened[k], shapes[k], origin / record.rate, freedom, forced))
+    if drift and modes:
+        steps.append(f"widened the intervals by {drift:.2%} of each pole, because the swing is nonlinear")
     return modes, steps
 
 
@@ -61,6 +69,8 @@ def _objection(fit: Fit, k: int, covariance: Floats, shares: Floats, margin: flo
     Coloured noise means ambient swings or a flaw in the model, so more is asked of a term then.
     """
     pole, coloured = complex(fit.poles[k]), fit.noise.coloured
+    if fit.distorted and TIED.start <= k < TIED.stop:
+        return _DISTORTION
     if coloured and pole.real > _SUDDEN * abs(pole):
         return "grows as fast as the start of a new event"
     if is_vague(pole, covariance):
@@ -70,7 +80,7 @@ def _objection(fit: Fit, k: int, covariance: Floats, shares: Floats, margin: flo
     if coloured and shares[k] < 0.3 and margin < 2.5:
         return "barely stands out of the noise"
     if shares[k] < 0.25 and _is_distortion(fit, k, shares, float(np.sqrt(abs(covariance[0, 0]))), lasting):
-        return "is distortion of a larger swing"
+        return _DISTORTION
     if lasting and ((shares[k] < 0.5 and margin < 30) if coloured else (shares[k] < 0.03 and margin < 4)):
         return "is weak and does not decay, like ambient noise"
     return None
@@ -89,21 +99,21 @@ def _is_distortion(fit: Fit, k: int, shares: Floats, doubt: float, lasting: bool
     pairs = itertools.combinations_with_replacement([*parents, *parents.conj()], 2)
     near = min(3 * doubt, 0.02 * abs(pole)) + 0.01 * abs(pole)
     products = [*(one + other for one, other in pairs), *(3 * parents[:1])]
-    return share < 0.04 and any(abs(pole - product) < near + 0.4 * abs(product.real) for product in products)
+    return share < terms.FAINT and any(abs(pole - product) < near + 0.4 * abs(product.real) for product in products)
 
 
 def _size_before(ringdown: Ringdown, k: int, whole: Record, quiet: int) -> complex:
     """A term before the disturbance, over what it would be had it run through unchanged. 0 if too little is there."""
-    record, omega = ringdown.record, ringdown.fit.poles[k].imag
+    record, fit, omega = ringdown.record, ringdown.fit, ringdown.fit.poles[k].imag
     rows = np.arange(max(quiet - len(record.y), 0), quiet) + whole.first - record.first
     if len(rows) * omega < 3 * 2 * np.pi * record.rate:
         return 0.0
-    before = ringdown.measured(whole, rows) / ringdown.fit.noise.level
+    before = ringdown.measured(whole, rows) / fit.noise.level
     angle = omega * (rows - len(record.y) // 2) / record.rate
     columns = np.column_stack([np.cos(angle), -np.sin(angle), np.vander(np.linspace(-1, 1, len(rows)), 3)])
     shape = np.zeros(before.shape[1], dtype=complex)
     for channel, values in enumerate(before.T):
         if np.count_nonzero(arrived := ~np.isnan(values)) > len(values) / 2:
             shape[channel] = complex(*np.linalg.lstsq(columns[arrived], values[arrived])[0][:2])
-    after = ringdown.fit.weights[k] * ringdown.waves(np.array([len(record.y) // 2]))[0, k] / ringdown.fit.noise.level
+    after = fit.weights[k] * fit.waves(np.array([len(record.y) // 2]))[0, k] / fit.noise.level
     return complex(np.vdot(after, shape) / (np.vdot(after, after).real + 1e-300))

@@ -48,7 +48,7 @@ def was_quiet_before(ringdown: Ringdown, whole: Record) -> bool:
     rows = np.arange(-before, 0)[: 4 * whole.block]
     measured, model = (
         np.ma.masked_invalid(part / ringdown.fit.noise.level)
-        for part in (ringdown.measured(whole, rows), ringdown.terms(rows, ringdown.swings))
+        for part in (ringdown.measured(whole, rows), ringdown.fit.terms(rows, ringdown.swings))
     )
     return bool(np.ma.filled(measured.var(axis=0) - 1, 0).sum() < model.var(axis=0).sum() / 4 - 3)
 
@@ -59,7 +59,7 @@ def runs_through(ringdown: Ringdown, whole: Record, skipped: Flags) -> bool:
     beyond = np.maximum(-rows, rows + 1 - len(ringdown.record.y))
     rows = rows[(beyond > 0) & (beyond < _FURTHEST_BACK * whole.block)]
     measured = ringdown.measured(whole, rows) / ringdown.fit.noise.level
-    left = measured - ringdown.terms(rows, ringdown.swings) / ringdown.fit.noise.level
+    left = measured - ringdown.fit.terms(rows, ringdown.swings) / ringdown.fit.noise.level
     arrived = ~np.isnan(measured).any(axis=1)
     return bool(arrived.sum() > 4 and left[arrived].var(axis=0).sum() < measured[arrived].var(axis=0).sum() / 20)
 
@@ -71,7 +71,7 @@ def _earliest_fit(record: Record, ringdown: Ringdown, earliest: int) -> int:
     if before <= 0:
         return earliest
     rows = np.arange(-before, min(len(part.y), _FIRST * record.block))
-    errors = np.ma.masked_invalid(ringdown.measured(record, rows) - ringdown.values(rows))
+    errors = np.ma.masked_invalid(ringdown.measured(record, rows) - ringdown.fit.values(rows))
     sums, width = np.cumsum(np.ma.filled(errors - errors[before:].mean(axis=0), 0), axis=0), max(record.block, 2)
     power = (sums[width:] - sums[:-width]) ** 2
     surprise = (power[:before] / (power[before:].mean(axis=0) + 1e-12)).mean(axis=1)
@@ -83,7 +83,7 @@ def _sunk(ringdown: Ringdown) -> int:
     """The row at which the decaying terms have sunk into the rest. Beyond it there is only ambient noise to fit."""
     record, rows = ringdown.record, np.arange(len(ringdown.record.y))
     swing = record.block_means(
-        ringdown.terms(rows, ringdown.swings & (ringdown.fit.poles.real * record.duration_s < -2))
+        ringdown.fit.terms(rows, ringdown.swings & (ringdown.fit.poles.real * record.duration_s < -2))
     )
     rest = record.slow - swing - record.block_means(ringdown.trend(rows))
     # Differences, because a slow drift does not hide a swing.
