@@ -6,6 +6,10 @@ from modemeter.arrays import Complexes, Floats
 
 _FAINTEST = 1.5e-5  # of the band's mean power: about where the side lobes of a Hamming-windowed filter lie
 _LOADING = 1e-3  # of the power at the pole: what is weaker is not worth damping
+_SURE = 2.5  # standard deviations by which one mean power must exceed another
+_NULL = 3.0  # how far a null surely lies below the power to both sides. Between two resonances that is 2 at most
+_BLUNT = 4.0  # a side lobe's top over its power halfway to the null is 2. A resonance beside such a null has over 6
+_NULL_PLACES = np.geomspace(1, 7, 40)  # in half-widths of the pole
 
 
 def makes_a_peak(spectrum: Complexes, band: slice, mixing: Floats, shape: Complexes, pole_bins: complex) -> bool:
@@ -20,25 +24,50 @@ def makes_a_peak(spectrum: Complexes, band: slice, mixing: Floats, shape: Comple
     if not inside.any():
         return False
     near = spectrum[:, bins[0] : bins[-1] + 1]
-    if np.all((np.abs(near[:, inside]) ** 2).mean(axis=1) < _FAINTEST * (np.abs(spectrum[:, band]) ** 2).mean(axis=1)):
+    usual = np.vecdot(spectrum[:, band], spectrum[:, band]).real / spectrum[:, band].shape[1]
+    if np.all(_tapered(near)[:, inside].mean(axis=1) < _FAINTEST * usual):
         return False
     # The mixture damps the neighbours, but not so far that it could carve a peak out of a slope.
     near = mixing @ near
     products = near @ near.conj().T
     loading = _LOADING * (np.abs(near[:, inside]) ** 2).mean(axis=1).sum() * len(bins) * np.eye(len(near))
-    power = np.abs(np.linalg.solve(products + loading + 1e-300 * np.eye(len(near)), mixing @ shape).conj() @ near) ** 2
+    along = np.linalg.solve(products + loading + 1e-300 * np.eye(len(near)), mixing @ shape).conj() @ near
+    power = np.abs(along) ** 2
     top = power[inside]
     chosen = 1 + np.sqrt((len(near) - 1) / len(top))  # the shape was picked to make the top high
 
     def falls(side: Floats) -> bool:
         flanks = (power[(side > start) & (side <= 2 * start + 2 / half)] for start in (1.5, 2.5, 4, max(4, 10 / half)))
         return any(
-            top.mean() > chosen * flank.mean() * np.exp(2.5 * np.sqrt(1 / len(top) + 1 / len(flank)))
+            top.mean() > chosen * flank.mean() * np.exp(_SURE * np.sqrt(1 / len(top) + 1 / len(flank)))
             for flank in flanks
             if len(flank)
         )
 
-    return falls(offsets) and falls(-offsets) and not _cliff(power, offsets)
+    return falls(offsets) and falls(-offsets) and not (_cliff(power, offsets) or _lobe(_tapered(along), offsets, half))
+
+
+def _tapered(bins: Complexes) -> Floats:
+    """The power under a sine window. Without one, the record's ends leak a floor from its strong frequencies."""
+    steps = np.diff(bins, append=bins[..., -2:-1])
+    return (steps.real**2 + steps.imag**2) / 2
+
+
+def _lobe(power: Floats, offsets: Floats, half: float) -> bool:
+    """Whether the peak is blunt, and on each side falls into a narrow null and rises again, as a filter's lobes do.
+
+    Resonances are the other way round: their tops are narrow, and the valleys between them are broad.
+    """
+    nulls = np.outer([-half, half], _NULL_PLACES)
+    middles = np.multiply.outer([0.5, 1, 1.5], nulls) - offsets[0] * half
+    reaches = np.maximum(np.multiply.outer([0.25, 0.1, 0.25], np.abs(nulls)), 2.5)
+    first, stop = (np.clip(np.ceil(middles + way * reaches), 0, len(power)).astype(int) for way in (-1, 1))
+    sums = np.append(0, np.cumsum(power))
+    counts = np.maximum(stop - first, 1)
+    within, null, beyond = (sums[stop] - sums[first]) / counts
+    deep = np.minimum(within, beyond) > _NULL * null * np.exp(_SURE / np.sqrt(counts[1]))
+    blunt = power[np.abs(offsets) <= 1].mean() < _BLUNT * within
+    return bool((blunt & deep).any(axis=1).all())
 
 
 def _cliff(power: Floats, offsets: Floats) -> bool:
