@@ -11,11 +11,15 @@ from modemeter.automatic.intervals import HEAVY, TOO_VAGUE, is_vague, left_out, 
 from modemeter.automatic.lines import find_line, has_comb
 from modemeter.automatic.peaks import makes_a_peak
 from modemeter.automatic.record import OVERSAMPLING, Record
+from modemeter.automatic.unsteady import Forcing, find_forcing
 from modemeter.modes import Mode
 
 _MOST_COMPONENTS = 8
 _MOST_LINES = 200
 _COMB_LINES = 8
+_MOST_UNSTEADY = 6  # forcings, harmonics included
+_MOST_SUSPECTS = 4
+_LIGHT = 0.025  # a pole with less damping may be a forcing, or be dragged by one
 
 
 @dataclass(frozen=True)
@@ -28,11 +32,28 @@ class Ambient:
 
 
 def analyse_ambient(record: Record, max_order: int) -> Ambient:
+    """A forcing that starts, stops or wanders shows as a line or a light pole. Without it, the analysis starts anew."""
+    modes: list[Mode] = []
+    steps = []
+    found, forcing = _analysed(record, max_order)
+    while forcing and len(modes) < _MOST_UNSTEADY and (rest := _without(record, forcing)).y.size:
+        modes.append(_as_mode(record, forcing))
+        start_s, end_s = record.first / record.rate + np.clip([forcing.start, forcing.stop], 0, 1) * record.duration_s
+        steps.append(
+            f"took out an unsteady forced oscillation at {modes[-1].frequency_hz:.4g} Hz, "
+            f"from {start_s:.0f} to {end_s:.0f} s"
+        )
+        record = rest
+        found, forcing = _analysed(record, max_order)
+    return Ambient(modes + found.modes, steps + found.steps, found.comb)
+
+
+def _analysed(record: Record, max_order: int) -> tuple[Ambient, Forcing | None]:
     """Lines are taken out first. Those of a dense comb stay, for they excite the modes as noise would."""
     duration_s = record.duration_s
     slow = min(2 * max(int(OVERSAMPLING * record.top_hz * duration_s / 2), 16), len(record.y))
     y, present = without_gaps(record)
-    spectrum = _spectrum(y, record.block)[:, : slow // 2 + 1]
+    spectrum = whole = _spectrum(y, record.block)[:, : slow // 2 + 1]
     band = slice(max(int(record.band_hz[0] * duration_s), 1), int(record.top_hz * duration_s) + 1)
     band = band if spectrum[:, band].size else slice(1, None)
 
@@ -50,7 +71,43 @@ def analyse_ambient(record: Record, max_order: int) -> Ambient:
     components /= components.std(axis=1, keepdims=True) + 1e-300
     found = identify(components.T.copy(), slow / duration_s, presence, max_order)
     natural, doubts = _natural(record, found, signals / np.sqrt(present.mean()), spectrum, band, mixing)
-    return Ambient(forced + natural, steps + doubts, comb)
+
+    light = sorted((pole for pole in found.poles if -pole.real < _LIGHT * abs(pole)), key=lambda pole: -pole.real)
+    suspects = [] if comb else [*(mode.pole for mode in forced), *light][:_MOST_SUSPECTS]
+    forcings = (find_forcing(whole, _along(present), len(y), pole.imag * duration_s / (2 * np.pi)) for pole in suspects)
+    return Ambient(forced + natural, steps + doubts, comb), next(filter(None, forcings), None)
+
+
+def _without(record: Record, forcing: Forcing) -> Record:
+    """The record less the forcing. Where that starts or stops its shape is unsure, so the samples there are dropped."""
+    from scipy.interpolate import CubicSpline
+
+    time = np.arange(len(record.y)) / len(record.y)
+    envelopes = CubicSpline(forcing.time, forcing.envelopes.T)(time)
+    y = record.y - (envelopes * np.exp(2j * np.pi * forcing.centre * time)[:, None]).real
+    y[np.minimum(np.abs(time - forcing.start), np.abs(time - forcing.stop)) < forcing.unsure] = np.nan
+    return record.with_values(y)
+
+
+def _as_mode(record: Record, forcing: Forcing) -> Mode:
+    """Its amplitude is the mean while it is on, and its phases count from the largest channel."""
+    on = forcing.envelopes[:, (forcing.start < forcing.time) & (forcing.time < forcing.stop)]
+    largest = on[(np.abs(on).sum(axis=1) * record.scale).argmax()]
+    shape = record.in_input((on * np.exp(-1j * np.angle(largest))).mean(axis=1)[None])[0]
+    return _forced_mode(record, forcing.place, forcing.deviation, shape)
+
+
+def _forced_mode(record: Record, place: float, deviation: float, shape: Complexes) -> Mode:
+    """`place` and `deviation` are in bins."""
+    omega, spread = (2 * np.pi * value / record.duration_s for value in (place, deviation))
+    start_s = record.origin / record.rate
+    return mode_with_intervals(complex(-0.0, omega), spread**2 * np.eye(2), shape, start_s, 20, forced=True)
+
+
+def _along(present: Floats) -> Floats:
+    """The share of the samples that arrived, in up to 256 stretches."""
+    edges = np.linspace(0, len(present), min(len(present), 256) + 1).astype(int)
+    return np.add.reduceat(present, edges[:-1]) / np.diff(edges)
 
 
 def _evenly_spaced(frequencies_hz: list[float], duration_s: float) -> bool:
@@ -96,12 +153,11 @@ def _spectrum(y: Samples, block: int) -> Complexes:
 
 def _forced(record: Record, y: Samples, present: Floats, spectrum: Complexes) -> tuple[list[Mode], Complexes]:
     """The forced oscillations, and the spectrum without them."""
-    edges = np.linspace(0, len(y), min(len(y), 256) + 1).astype(int)
-    along = np.add.reduceat(present, edges[:-1]) / np.diff(edges)
+    along = _along(present)
     modes: list[Mode] = []
     tried = np.zeros(spectrum.shape[1], dtype=bool)
     while len(modes) < _MOST_LINES and (line := find_line(spectrum, along, len(y), tried)):
-        omega, deviation = (2 * np.pi * value / record.duration_s for value in (line.place, line.deviation))
+        omega = 2 * np.pi * line.place / record.duration_s
         shape = 2 * line.shape / len(y)
         angle = omega * np.arange(len(y)) / record.rate
         y = y - present[:, None] * (
@@ -109,11 +165,7 @@ def _forced(record: Record, y: Samples, present: Floats, spectrum: Complexes) ->
         )
         spectrum = _spectrum(y, record.block)[:, : spectrum.shape[1]]
         shape = record.in_input(shape[None] * np.exp(-1j * omega * (record.first - record.origin) / record.rate))[0]
-        modes.append(
-            mode_with_intervals(
-                complex(-0.0, omega), deviation**2 * np.eye(2), shape, record.origin / record.rate, 20, forced=True
-            )
-        )
+        modes.append(_forced_mode(record, line.place, line.deviation, shape))
     return modes, spectrum
 
 

@@ -5,12 +5,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modemeter.arrays import Complexes, Flags, Floats
+from modemeter.automatic.narrowband import along_peak, narrowband
 
 _SIDE = 12  # bins to each side of a line, in which it is fitted and judged
 _STANDS_OUT = 14.0
 _ECHO = 25.0  # in variances
 _MOST_TRIES = 12
-_FEWEST_CYCLES = 25  # of a sinusoid that is called sustained
+FEWEST_CYCLES = 25  # of a sinusoid that is called sustained
+
+_CORE = 2  # bins to each side that hold most of a line
+_SKIRT = 3.5  # bins to each side in which a lightly damped mode leaves power that a sinusoid does not
+_SKIRT_FREEDOM = 2 * _SKIRT - 1.5  # the line's size and frequency use up a bin and a half
+# The skirt's power over that beyond it:
+_RAISED_SKIRT = 1.4  # from here on, a line is measured against the skirt alone
+_SKIRT_OF_A_MODE = 2.5  # and from here on, it may well be a mode
+# The height that a line needs over the power around it:
+_ABOVE_A_MODE = 150.0  # on the skirt of a mode
+_CHANCE = 17.0  # elsewhere, plus the mean of what the best mixture of channels reaches in noise,
+_CHANCE_DEVIATIONS = 5.5  # plus so many of its standard deviations
 
 
 @dataclass(frozen=True)
@@ -29,7 +41,7 @@ def has_comb(spectrum: Complexes) -> bool:
         return False
     ripple = power / (np.convolve(power, np.ones(65) / 65, "same") + 1e-300) - 1
     ripple = np.minimum(ripple, 8)  # so that a single line does not count
-    padded = 4 * len(ripple)
+    padded = 512 * (len(ripple) // 128 + 1)  # about fourfold, and quick to transform
     echoes = np.abs(np.fft.rfft(ripple - ripple.mean(), padded)) ** 2 / (ripple.var() * len(ripple) + 1e-300)
     first = padded // 64
     if echoes[first:].max() < _ECHO:
@@ -47,12 +59,12 @@ def find_line(spectrum: Complexes, presence: Floats, samples: int, tried: Flags)
     `presence` is the share of the samples that arrived, along the record.
     """
     ratios = _ratios(spectrum[:, : len(tried)])
-    tried[:_FEWEST_CYCLES] = tried[spectrum.shape[1] - _SIDE :] = True
+    tried[:FEWEST_CYCLES] = tried[spectrum.shape[1] - _SIDE :] = True
     for _ in range(_MOST_TRIES):
         centre = int(np.where(tried, 0, ratios).argmax())
         if tried[centre] or ratios[centre] < _STANDS_OUT:
             break
-        tried[centre - 2 : centre + 3] = True
+        tried[centre - _CORE : centre + _CORE + 1] = True
         if line := _line_at(spectrum[:, centre - _SIDE : centre + _SIDE + 1], presence, samples):
             return replace(line, place=centre + line.place)
     return None
@@ -73,13 +85,11 @@ def _ratios(spectrum: Complexes) -> Floats:
 
 def _line_at(near: Complexes, presence: Floats, samples: int) -> Line | None:
     """The sinusoid at the middle of some bins, if there is one. A lightly damped mode is told from it by its skirts."""
-    offsets = np.arange(-_SIDE, _SIDE + 1)
-    time = (np.arange(len(presence)) + 0.5) / len(presence) - 0.5 / samples
-    transform = np.exp(-2j * np.pi * np.outer(time, offsets)) * presence[:, None] / len(presence)
+    band = narrowband(_SIDE, presence, samples)
 
     def kernels(places: Floats) -> Complexes:
         """The bins of exp(jωt), less their mean: what leaks in from afar is nearly the same in all."""
-        values = np.exp(2j * np.pi * np.outer(places, time)) @ transform
+        values = np.exp(2j * np.pi * np.outer(places, band.time)) @ band.transform
         return values - values.mean(axis=1, keepdims=True)
 
     def best_place(x: Complexes, place: float, reaches: tuple[float, ...]) -> float:
@@ -98,17 +108,17 @@ def _line_at(near: Complexes, presence: Floats, samples: int) -> Line | None:
         return sizes, near - np.outer(sizes, kernel), weight
 
     near = near - near.mean(axis=1, keepdims=True)
-    levels = np.sqrt(np.partition(np.abs(near) ** 2, _SIDE)[:, _SIDE]) + 1e-300
-    mix = np.linalg.svd(near[:, _SIDE - 2 : _SIDE + 3] / levels[:, None], full_matrices=False)[0][:, 0].conj() / levels
+    mix, levels = along_peak(near, _CORE)
     place = best_place(mix @ near, 0, (1, 0.05))
     sizes, rest, weight = fitted(place)
-    height, left, distance = abs(mix @ sizes) ** 2 * weight, np.abs(mix @ rest) ** 2, np.abs(offsets - place)
-    skirt, beyond = left[distance < 3.5].sum() / 5.5, left[distance >= 3.5].mean()
+    height, left, distance = abs(mix @ sizes) ** 2 * weight, np.abs(mix @ rest) ** 2, np.abs(band.offsets - place)
+    skirt, beyond = left[distance < _SKIRT].sum() / _SKIRT_FREEDOM, left[distance >= _SKIRT].mean()
     # The more the channels differ, the higher the best mixture of them reaches by chance.
     products = (rest / levels[:, None]) @ (rest / levels[:, None]).conj().T
-    kinds = 1 / max(np.vdot(products, products).real / np.trace(products).real ** 2 - 1 / len(offsets), 1 / len(near))
-    around = skirt if skirt > 1.4 * beyond else left.mean()
-    if height < (150 if skirt > 2.5 * beyond else 17 + kinds + 5.5 * np.sqrt(kinds)) * around:
+    kinds = 1 / max(np.vdot(products, products).real / np.trace(products).real ** 2 - 1 / len(left), 1 / len(near))
+    by_chance = _CHANCE + kinds + _CHANCE_DEVIATIONS * np.sqrt(kinds)
+    around = skirt if skirt > _RAISED_SKIRT * beyond else left.mean()
+    if height < (_ABOVE_A_MODE if skirt > _SKIRT_OF_A_MODE * beyond else by_chance) * around:
         return None
     deviation = np.sqrt(1.5 * max(left.mean(), skirt) / height) / np.pi
 
