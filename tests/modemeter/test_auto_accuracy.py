@@ -166,8 +166,6 @@ def test_noise_without_a_resonance_has_no_modes(colour, duration_s, channels):
     records = (signal.lfilter(*FILTERS[colour], noise, axis=0)[600:] for noise in noises)
     share = np.mean([bool(modemeter.estimate(y, 30).modes) for y in records])
     print(f"a mode in {share:.1%} of trials")
-    if (colour, duration_s, channels) == ("windowed sinc", 600, 4) and 0.05 < share < 0.1:
-        pytest.xfail("with no noise floor under them, the filter's side lobes are real peaks in the spectrum")
     assert share <= 0.05
 
 

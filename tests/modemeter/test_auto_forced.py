@@ -57,6 +57,13 @@ def test_an_unsteady_forcing_is_flagged_and_leaves_the_damping_alone(generator, 
         assert unforced.damping_interval[0] < mode.damping_ratio < unforced.damping_interval[1]
 
 
+def test_a_strong_forcing_that_starts_and_stops_is_no_ringdown(generator):
+    y = noisy(ambient(POLES_AMBIENT, SHAPES, generator, RATE), 20, generator) + 10 * forcing(start_s=150, end_s=400)
+    estimate = modemeter.estimate(y, RATE)
+    assert [mode.frequency_hz for mode in estimate.modes if mode.forced] == pytest.approx([FORCED_HZ], abs=0.002)
+    assert min(mode.damping_ratio for mode in natural(estimate)) > 0.025
+
+
 def test_a_wandering_forcing_is_flagged_across_an_outage(generator):
     y = noisy(ambient(POLES_AMBIENT, SHAPES, generator, RATE), 20, generator) + forcing(wander=0.01)
     y[2000:2400] = np.nan

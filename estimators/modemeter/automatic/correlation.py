@@ -40,7 +40,9 @@ def identify(y: Samples, rate: float, presence: Floats | None, max_order: int) -
     if presence is not None:  # a pair of samples counts only if both arrived
         pairs = np.maximum(_stacked(presence[:, None], 2 * lags + 1), 1)
         joint = joint * np.kron(np.minimum(count * presence.mean() ** 2 / pairs, 3), np.ones((channels, channels)))
-    left, correlations, right = np.linalg.svd(to_future @ joint[side : 2 * side, :side] @ to_past.T)
+    between = to_future @ joint[side : 2 * side, :side] @ to_past.T
+    squares, left = np.linalg.eigh(between @ between.T)  # half the work of a singular value decomposition
+    correlations, left = np.sqrt(np.abs(squares[::-1])), left[:, ::-1]
 
     # States that are too weak to be sure of still pull at the others if they are left out. So the model of the sure
     # ones says which poles there are, and a larger one says where.
@@ -48,7 +50,8 @@ def identify(y: Samples, rate: float, presence: Floats | None, max_order: int) -
     order = min(sure + _SPARE_STATES, max_order, side - channels, np.count_nonzero(correlations > 1e-6))
     if sure < 2:
         return _NOTHING
-    from_future, from_past = left[:, :order].T @ to_future, right[:order] @ to_past / correlations[:order, None]
+    from_future = left[:, :order].T @ to_future
+    from_past = left[:, :order].T @ between @ to_past / correlations[:order, None] ** 2
     step = from_future @ joint[side + channels :, :side] @ from_past.T
     z, vectors = np.linalg.eig(step)
     kept, earlier = _nearest(z, np.linalg.eigvals(step[:sure, :sure]))
@@ -110,8 +113,12 @@ def _above_chance(correlations: Floats, side: int, count: int) -> int:
 
 
 def _filtered(y: Samples, weights: Complexes, lags: int) -> Complexes:
-    parts = np.concatenate([weights.real, weights.imag]) @ np.ascontiguousarray(_runs(y, lags)).T
-    return parts[: len(weights)] + 1j * parts[len(weights) :]
+    """Runs that do not overlap are a plain matrix, so taking them in turn saves a copy of them all."""
+    runs, pairs = _runs(y, lags), np.ascontiguousarray(weights.T, dtype=complex).view(float)
+    parts = np.empty((len(runs), pairs.shape[1]))
+    for first in range(lags):
+        np.matmul(runs[first::lags], pairs, out=parts[first::lags])
+    return np.ascontiguousarray(parts.view(complex).T)
 
 
 def _covariances(errors: Complexes, pasts: Complexes, gains: Complexes, lags: int) -> Floats:

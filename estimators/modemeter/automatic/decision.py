@@ -25,6 +25,10 @@ from modemeter.modes import Decision, Mode
 
 _TOLD = "the caller said so"
 _PATCHY = 0.3  # of a record: a channel that lacks this much more than the best adds more error than news
+# By how many times the power falls, from the first third of a window to the last.
+_STEADY, _FALL_AFTER_A_CHANGE, _PLAIN_FALL = 3.0, 5.0, 10.0
+_STRONG = 300.0  # noise variances in each channel
+_EVIDENCE_OF_A_FALL, _EVIDENCE_IN_COLOUR = 12.0, 20.0  # as 2 log odds: for each e-fold, and what is asked
 _LEVEL = 8  # slow samples that give the level beside a switching
 
 
@@ -52,9 +56,14 @@ def decide(record: Record, wishes: Wishes, switchings: list[Switching] | None = 
     if wishes.kind in ("ambient", "probing"):
         return _steady(record, switchings, wishes, _TOLD)
     swing = _swing(record, switchings, wishes)
-    if wishes.kind == "auto" and not swing.stands_out and record.duration_s * record.top_hz > LONG_CYCLES:
+    may_be_steady = wishes.kind == "auto" and record.duration_s * record.top_hz > LONG_CYCLES
+    if may_be_steady and not swing.stands_out:
         why = f"no swing stands out: the largest has {swing.contrast:.2g} times the usual power"
         return _steady(record, switchings, wishes, why)
+    if may_be_steady and swing.sustained:
+        found = _steady(record, switchings, wishes, "the swing that stands out is a forced oscillation")
+        if any(mode.forced for mode in found.modes):
+            return found
     if (ringdown := fit_swing(record, swing, wishes.max_order, trim=not wishes.fixed_end)) is None:
         return _steady(record, switchings, wishes, "nothing varies where the ringdown would be")
 
@@ -129,30 +138,30 @@ def _why_ringdown(ringdown: Ringdown, swing: Swing, modes: list[Mode]) -> str | 
     fall = early / late
     change = f"its power {'falls' if fall > 1 else 'grows'} {max(fall, 1 / fall):.3g}-fold"
 
-    if swing.switched and (swing.stands_out or fall > 5):
+    if swing.switched and (swing.stands_out or fall > _FALL_AFTER_A_CHANGE):
         return f"a sudden change sets off a swing, and {change}"
-    if not 1 / STANDS_OUT < fall < 10:
+    if not 1 / STANDS_OUT < fall < _PLAIN_FALL:
         return f"the swing is far from steady: {change}"
     if fit.distorted:
         return f"a large swing and its harmonic leave only white noise, and {change}"
     decaying = all(mode.damping_interval and mode.damping_interval[0] > 0 for mode in modes)
-    if not fit.noise.coloured and decaying and len(modes) == len(fit.poles) and fall > 3:
+    if not fit.noise.coloured and decaying and len(modes) == len(fit.poles) and fall > _STEADY:
         return f"decaying sinusoids leave only white noise, and {change}"
 
     reported = np.isin(fit.poles, [mode.pole for mode in modes])
-    if not ringdown.simple and 1 / 3 < fall < 3:
+    if not ringdown.simple and 1 / _STEADY < fall < _STEADY:
         # A steady swing in more than white noise is ambient, unless it is both strong and too short to tell.
         strongest = np.flatnonzero(reported)[fit.gains[reported].argmax()]
         sustained = (
             abs(fit.poles[strongest].real) * record.duration_s < 0.3
             and record.duration_s * record.top_hz > LONG_CYCLES / 2.5
         )
-        if sustained or (fit.noise.coloured and fit.gains[strongest] < 300 * fit.bins.channels):
+        if sustained or (fit.noise.coloured and fit.gains[strongest] < _STRONG * fit.bins.channels):
             return None
     in_band = ringdown.swings & (fit.poles.imag < 2 * np.pi * record.top_hz)
     evidence = max(evidence_of_ringdown(ringdown, which) for which in (reported, reported | in_band))
     # The evidence ignores that real ringdowns are never exact sums of sinusoids, so a decay adds to it.
-    if evidence + 12 * np.log(max(fall, 1)) > (20 if fit.noise.coloured else 0):
+    if evidence + _EVIDENCE_OF_A_FALL * np.log(max(fall, 1)) > (_EVIDENCE_IN_COLOUR if fit.noise.coloured else 0):
         return f"damped sinusoids explain the swing better than noise does, and {change}"
     return None
 

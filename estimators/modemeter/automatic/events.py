@@ -36,7 +36,7 @@ class Swing:
     """Rows of a record that may hold a ringdown. It may begin as early as `earliest`, if its model fits that far back.
 
     The record is undisturbed up to `latest`. `contrast` is its power over that of the usual swing, and `switched`
-    says that a sudden change set it off.
+    says that a sudden change set it off. A `sustained` one stays near its peak for half of a long record's length.
     """
 
     start: int
@@ -45,6 +45,7 @@ class Swing:
     latest: int
     contrast: float
     switched: bool = False
+    sustained: bool = False
 
     @property
     def stands_out(self) -> bool:
@@ -185,6 +186,7 @@ def find_swing(record: Record, switchings: list[Switching]) -> Swing:
         power = power[peak:]
     long = round(LONG_CYCLES / record.top_hz * record.rate / block)
     latest = min(stop, earliest + long)
+    sustained = bool(np.count_nonzero(powers[best] > powers[best].max() / 3) > long / 2)
     if power[-1] > power.max() / 2 and contrast > STANDS_OUT:  # still growing
         start = earliest = max(start, stop - long)
     else:
@@ -193,7 +195,7 @@ def find_swing(record: Record, switchings: list[Switching]) -> Swing:
         least = long // 8 if start else 2 * long // 3
         stop = min(stop, start + max(2 * int(falling[0]) if falling.size else len(power), least))
     end, last = (len(record.y) if place == len(slow) else place * block for place in (stop, max(stop, latest)))
-    return Swing(start * block, end, earliest * block, last, contrast, switched)
+    return Swing(start * block, end, earliest * block, last, contrast, switched, sustained)
 
 
 def _size(power: Floats) -> float:

@@ -1,5 +1,7 @@
 """Whether a pole that was fitted to steady data is a resonance."""
 
+import math
+
 import numpy as np
 
 from modemeter.arrays import Complexes, Floats
@@ -34,12 +36,12 @@ def makes_a_peak(spectrum: Complexes, band: slice, mixing: Floats, shape: Comple
     along = np.linalg.solve(products + loading + 1e-300 * np.eye(len(near)), mixing @ shape).conj() @ near
     power = np.abs(along) ** 2
     top = power[inside]
-    chosen = 1 + np.sqrt((len(near) - 1) / len(top))  # the shape was picked to make the top high
+    height = top.mean() / (1 + math.sqrt((len(near) - 1) / len(top)))  # the shape was picked to make the top high
 
     def falls(side: Floats) -> bool:
         flanks = (power[(side > start) & (side <= 2 * start + 2 / half)] for start in (1.5, 2.5, 4, max(4, 10 / half)))
         return any(
-            top.mean() > chosen * flank.mean() * np.exp(_SURE * np.sqrt(1 / len(top) + 1 / len(flank)))
+            height > flank.sum() / len(flank) * math.exp(_SURE * math.sqrt(1 / len(top) + 1 / len(flank)))
             for flank in flanks
             if len(flank)
         )
@@ -49,8 +51,8 @@ def makes_a_peak(spectrum: Complexes, band: slice, mixing: Floats, shape: Comple
 
 def _tapered(bins: Complexes) -> Floats:
     """The power under a sine window. Without one, the record's ends leak a floor from its strong frequencies."""
-    steps = np.diff(bins, append=bins[..., -2:-1])
-    return (steps.real**2 + steps.imag**2) / 2
+    power = np.abs(bins[..., 1:] - bins[..., :-1]) ** 2 / 2
+    return np.concatenate([power, power[..., -1:]], axis=-1)
 
 
 def _lobe(power: Floats, offsets: Floats, half: float) -> bool:

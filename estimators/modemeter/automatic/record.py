@@ -96,16 +96,15 @@ class Record:
             values, lost, first = np.where(lost, 0, values)[:, kept], lost[:, kept], first + kept.start
         peak = np.maximum(values.max(axis=1), -values.min(axis=1)) + 1e-300
         values /= peak[:, None]
-        spread = np.zeros(len(values))
+        spread, time = np.zeros(len(values)), np.arange(values.shape[1]) - (values.shape[1] - 1) / 2
         for k, channel in enumerate(values):
-            rows = np.flatnonzero(~lost[k]) if gappy else np.arange(len(channel))
-            if len(rows) >= MIN_SAMPLES:
-                arrived, time = channel[rows] if gappy else channel, rows - rows.mean()
-                middle = arrived.mean()
-                bends = arrived - middle - (arrived - middle) @ time / (time @ time) * time
-                spread[k] = np.sqrt(bends @ bends / len(rows))
-                channel -= middle
-                channel /= max(spread[k], _STRAIGHT)
+            there = ~lost[k] if gappy else slice(None)
+            if len(when := time[there]) >= MIN_SAMPLES:
+                channel -= channel[there].mean()
+                arrived, when = channel[there], when - when.mean() if gappy else when
+                bends = arrived - arrived @ when / (when @ when) * when
+                spread[k] = np.sqrt(bends @ bends / len(when))
+                channel *= 1 / max(spread[k], _STRAIGHT)
         used = spread > _STRAIGHT
         if gappy:
             values[lost] = np.nan

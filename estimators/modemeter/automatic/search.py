@@ -89,7 +89,10 @@ class Search:
         rest = rest[(np.abs(rest.imag[:, None] - products(pole)[1:].imag) > terms.NEAR * pole.imag).all(axis=1)]
         tied = Fit(self.bins, fit.noise, np.concatenate([[pole], products(pole), rest]), fit.trend, distorted=True)
         tied = self._polished(tied.refined(), patience=2)
-        seen = tied.gains[HARMONIC] > self._prices(tied.poles, tied.gains)[HARMONIC]
+        # A real mode can pose as the harmonic of a term that is not there, so the swing must still be the largest.
+        seen = (
+            tied.gains[HARMONIC] > self._prices(tied.poles, tied.gains)[HARMONIC] and terms.with_a_harmonic(tied) == 0
+        )
         return min(fit, tied, key=self.length) if seen and not tied.noise.coloured else fit
 
     def _subspace(self, slow: Samples, rough: Noise) -> Subspace:
