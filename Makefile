@@ -26,7 +26,7 @@ lint: install
 	$(BIN)/mypy
 
 accuracy: install
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet -rP -m '' tests/modemeter/test_auto_accuracy.py
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet -rP -m '' tests/modemeter/test_auto_accuracy.py tests/study/test_whatif.py
 
 # Other people's estimators get an environment of their own, because one needs an old setuptools.
 .venv-peers/installed: pyproject.toml requirements-dev.txt benchmarks/requirements.txt
@@ -39,6 +39,7 @@ benchmark: install .venv-peers/installed
 	.venv-peers/bin/python benchmarks/auto_speed.py reports/auto-speed.md
 	$(BIN)/python benchmarks/engine_speed.py
 	$(BIN)/python benchmarks/modes_speed.py
+	$(BIN)/python benchmarks/placement_speed.py reports/placement-speed.md
 	$(BIN)/python benchmarks/methods.py reports/methods.md
 
 reproduce: install

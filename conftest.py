@@ -3,8 +3,12 @@
 import os
 import tempfile
 
+from hypothesis import settings
+
 
 def pytest_configure(config):
+    settings.register_profile("bench", derandomize=True, database=None, deadline=None)
+    settings.load_profile("bench")
     if hasattr(config, "workerinput"):
         return
     folder = tempfile.TemporaryDirectory(prefix="testbench-cache-")

@@ -9,20 +9,38 @@ from typing import TYPE_CHECKING, Any
 from testbench.errors import BenchError, InputError, RunError
 
 if TYPE_CHECKING:
+    from testbench.placement.place import place
+    from testbench.placement.result import Placement
     from testbench.scenario.load import load_scenario
     from testbench.scenario.schema import Scenario
     from testbench.study.modes import modes
     from testbench.study.results import Results
     from testbench.study.run import run
+    from testbench.study.whatif import whatif
 
-__all__ = ["BenchError", "InputError", "Results", "RunError", "Scenario", "load_scenario", "modes", "run"]
+__all__ = [
+    "BenchError",
+    "InputError",
+    "Placement",
+    "Results",
+    "RunError",
+    "Scenario",
+    "load_scenario",
+    "modes",
+    "place",
+    "run",
+    "whatif",
+]
 
 _HOMES = {
+    "Placement": "placement.result",
     "Results": "study.results",
     "Scenario": "scenario.schema",
     "load_scenario": "scenario.load",
     "modes": "study.modes",
+    "place": "placement.place",
     "run": "study.run",
+    "whatif": "study.whatif",
 }
 
 

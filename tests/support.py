@@ -95,3 +95,17 @@ def holds(mode, true):
     """Whether a mode's intervals hold the true frequency, and the true damping."""
     (low_hz, high_hz), (low, high) = mode.frequency_interval, mode.damping_interval
     return low_hz <= true.imag / (2 * np.pi) <= high_hz, low <= -true.real / abs(true) <= high
+
+
+def matpower(folder, edges, passive=(), out=()):
+    """A MATPOWER file with these lines, and a load at each bus that is not passive."""
+    buses = [f"{bus} 1 {int(bus not in passive)} 0;\n" for bus in sorted({bus for ends in edges for bus in ends})]
+    lines = [f"{a} {b} 0.01 {0.1 + k / 97} 0 0 0 0 0 0 {int((a, b) not in out)};\n" for k, (a, b) in enumerate(edges)]
+    path = folder / "case.m"
+    path.write_text(f"mpc.bus = [\n{''.join(buses)}];\nmpc.gen = [];\nmpc.branch = [\n{''.join(lines)}];\n")
+    return path
+
+
+def placed_anywhere(**tables):
+    """`quick`, with the absolute noise that comparing placements needs."""
+    return quick(**{"pmu": {"buses": [1, 2, 3], "angle_noise_deg": 0.002}, **tables})

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 import testbench
-from testbench.cli import list_command, modes_command, reproduce_command, run_command
+from testbench.cli import list_command, modes_command, place_command, reproduce_command, run_command, whatif_command
 from testbench.errors import BenchError, InputError
 from testbench.report.wording import printable
 
@@ -24,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"pmu-testbench {testbench.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (list_command, modes_command, run_command, reproduce_command):
+    for command in (list_command, modes_command, run_command, place_command, whatif_command, reproduce_command):
         command.register(commands)
     options = parser.parse_args(arguments)
 

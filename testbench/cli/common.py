@@ -3,10 +3,12 @@
 import argparse
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from testbench.errors import at
 from testbench.progress import Progress
 
 if TYPE_CHECKING:
@@ -32,6 +34,61 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
         help="override a key of the scenario, such as pmu.snr_db=30 or event.1.at_s=2; the value none removes it",
     )
     parser.add_argument("--band", type=_band, metavar="LOW,HIGH", help="the band of interest in Hz (default 0.1,3)")
+
+
+def add_trial_options(parser: argparse.ArgumentParser) -> None:
+    """For a command that runs estimators on a scenario."""
+    parser.add_argument("scenario", metavar="SCENARIO", help="a built-in scenario or a TOML file")
+    parser.add_argument(
+        "--estimator",
+        action="append",
+        metavar="NAME",
+        help='a built-in method, perhaps with options ("prony(order=20)"); all; or FILE.py:FUNCTION. May be repeated',
+    )
+    parser.add_argument("--trials", type=int, metavar="N", help="how many realisations of noise and loss (default 20)")
+    add_seed(parser)
+    add_scenario_options(parser)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="write report.html, the figures and the scenario here")
+    add_json(parser)
+
+
+def add_modes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--modes",
+        type=lambda text: text if text in ("inter-area", "all") else items(text),
+        metavar="inter-area|all|1,2",
+        help="the modes that matter, numbered as by `testbench modes` (default: the inter-area ones, or else all)",
+    )
+
+
+def items(text: str) -> list[int | str]:
+    """What lies between commas.
+
+    >>> items("2, 4,north,")
+    [2, 4, 'north']
+    """
+    parts = [part.strip() for part in text.split(",") if part.strip()]
+    return [int(part) if part.isascii() and part.isdecimal() and part[0] != "0" else part for part in parts]
+
+
+def overrides_of(options: argparse.Namespace) -> dict[str, Any]:
+    from testbench.scenario.overrides import parse_overrides
+
+    return parse_overrides(options.set) | ({"analysis.band_hz": options.band} if options.band else {})
+
+
+def check_out(folder: Path | None) -> None:
+    from testbench.report.folder import check_writable
+
+    if folder:
+        with at("--out"):
+            check_writable(folder)
+
+
+def tell_report(save: Callable[[Path], Path], folder: Path | None) -> None:
+    """Write the report after what has been printed, so that a failure to write loses nothing."""
+    sys.stdout.flush()
+    print(f"Report: {save(folder)}" if folder else "Add --out DIR for an HTML report.", file=sys.stderr)
 
 
 def print_json(data: dict[str, Any]) -> None:

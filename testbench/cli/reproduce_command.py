@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from testbench.cli.common import add_json, add_seed, print_json, working
+from testbench.cli.common import add_json, add_seed, check_out, print_json, working
 
 if TYPE_CHECKING:
     from testbench.cli.common import Commands
@@ -25,17 +25,25 @@ def register(commands: "Commands") -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    from testbench.errors import at
-    from testbench.report import folder, reproduction, terminal
+    from testbench.errors import InputError, choices
+    from testbench.report import reproduction, terminal
+    from testbench.reproduce.placement import SUBJECTS, reproduce_placement
+    from testbench.reproduce.published import table_names
     from testbench.reproduce.tables import reproduce
 
-    with at("--out"):
-        folder.check_writable(options.out)
+    known = [*SUBJECTS, *table_names()]
+    names = list(dict.fromkeys(options.tables or known))
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(f'"{unknown[0]}" is not a table that can be reproduced. {choices(unknown[0], known)}')
+    check_out(options.out)
     with working() as progress:
-        results = reproduce(options.tables, options.trials, options.seed, progress)
-    reproduction.save_reproduction(results, options.out)
+        on_modes = [name for name in names if name not in SUBJECTS]
+        results = reproduce(on_modes, options.trials, options.seed, progress) if on_modes else []
+        placements = reproduce_placement([name for name in names if name in SUBJECTS], progress)
+    reproduction.save_reproduction(results, options.out, placements)
     if options.json:
-        print_json(reproduction.reproduction_data(results))
+        print_json(reproduction.reproduction_data(results, placements))
     else:
-        terminal.show(reproduction.summary_table(results))
+        for table in reproduction.summary_tables(results, placements):
+            terminal.show(table)
     print(f"Pages: {options.out}", file=sys.stderr)

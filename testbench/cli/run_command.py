@@ -1,11 +1,9 @@
 """`testbench run`."""
 
 import argparse
-import sys
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from testbench.cli.common import add_json, add_scenario_options, add_seed, print_json, working
+from testbench.cli.common import add_trial_options, check_out, overrides_of, print_json, tell_report, working
 
 if TYPE_CHECKING:
     from testbench.cli.common import Commands
@@ -14,32 +12,17 @@ if TYPE_CHECKING:
 def register(commands: "Commands") -> None:
     summary = "simulate a scenario, and score estimators against its eigenvalues"
     parser = commands.add_parser("run", help=summary, description=summary)
-    parser.add_argument("scenario", metavar="SCENARIO", help="a built-in scenario or a TOML file")
-    parser.add_argument(
-        "--estimator",
-        action="append",
-        metavar="NAME",
-        help='a built-in method, perhaps with options ("prony(order=20)"); all; or FILE.py:FUNCTION. May be repeated',
-    )
-    parser.add_argument("--trials", type=int, metavar="N", help="how many realisations of noise and loss (default 20)")
-    add_seed(parser)
-    add_scenario_options(parser)
-    parser.add_argument("--out", type=Path, metavar="DIR", help="write report.html, results.json and the scenario here")
-    add_json(parser)
+    add_trial_options(parser)
     parser.set_defaults(execute=execute)
 
 
 def execute(options: argparse.Namespace) -> None:
-    from testbench.errors import at
-    from testbench.report import answer, folder, tables, terminal
-    from testbench.scenario.overrides import parse_overrides
+    from testbench.report import answer, tables, terminal
     from testbench.study.run import DEFAULT_TRIALS, run
 
-    overrides = parse_overrides(options.set) | ({"analysis.band_hz": options.band} if options.band else {})
+    overrides = overrides_of(options)
     trials = DEFAULT_TRIALS if options.trials is None else options.trials
-    if options.out:
-        with at("--out"):
-            folder.check_writable(options.out)
+    check_out(options.out)
     with working() as progress:
         results = run(options.scenario, options.estimator, trials, options.seed, overrides=overrides, progress=progress)
 
@@ -57,8 +40,4 @@ def execute(options: argparse.Namespace) -> None:
         ):
             terminal.show(table)
         terminal.say("\n" + "\n".join(answer.headline(results)))
-    sys.stdout.flush()
-    print(
-        f"Report: {results.save(options.out)}" if options.out else "Add --out DIR for an HTML report.",
-        file=sys.stderr,
-    )
+    tell_report(results.save, options.out)

@@ -8,7 +8,8 @@ import io
 import json
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeVar
@@ -32,6 +33,7 @@ _STORED = {
 
 Value = TypeVar("Value")
 log = logging.getLogger(__name__)
+_memory: ContextVar[dict[str, Any] | None] = ContextVar("memory", default=None)
 
 
 def cache_folder() -> Path:
@@ -42,6 +44,25 @@ def cache_folder() -> Path:
 def cached(inputs: tuple[Any, ...], compute: Callable[[], Value]) -> Value:
     """The stored result for these inputs, whose `repr` must say all about them, or else a new one."""
     key = hashlib.sha256(repr((_software(), inputs)).encode()).hexdigest()
+    memory = _memory.get()
+    if memory is None:
+        return _from_disk(key, compute)
+    if key not in memory:
+        memory[key] = _from_disk(key, compute)
+    return memory[key]
+
+
+@contextlib.contextmanager
+def remembering() -> Iterator[None]:
+    """Keep results in memory too, so that many placements share one simulation even if the disk has no room."""
+    token = _memory.set({} if _memory.get() is None else _memory.get())
+    try:
+        yield
+    finally:
+        _memory.reset(token)
+
+
+def _from_disk(key: str, compute: Callable[[], Value]) -> Value:
     path = cache_folder() / f"grid-{key[:40]}.npz"
     if os.path.exists(path):  # noqa: PTH110  (Path.exists raises for a folder that we may not enter)
         try:

@@ -38,8 +38,8 @@ def looks_like_path(name: str) -> bool:
     return bool(Path(name).suffix) or Path(name).name != name
 
 
-def find_case(grid: str | Path, dyr: str | Path | None = None) -> Case:
-    """Resolve a built-in name or a path. A PSS/E raw file takes the dyr file of the same name by default."""
+def find_case(grid: str | Path, dyr: str | Path | None = None, dynamic: bool = True) -> Case:
+    """Resolve a built-in name or a path. For `dynamic` data, a PSS/E raw file takes the dyr file of the same name."""
     builtin = builtin_grids().get(str(grid))
     if builtin is None and not looks_like_path(str(grid)):
         raise InputError(f'"{grid}" is neither a built-in grid nor a case file. {choices(str(grid), builtin_grids())}')
@@ -50,7 +50,7 @@ def find_case(grid: str | Path, dyr: str | Path | None = None) -> Case:
             f"{path} is not a case with dynamic data. Give an ANDES .xlsx or .json file, "
             "or a PSS/E .raw file with its .dyr."
         )
-    dynamics = Path(dyr) if dyr else _dyr_beside(path) if path.suffix.lower() == ".raw" else None
+    dynamics = Path(dyr) if dyr else _dyr_beside(path) if dynamic and path.suffix.lower() == ".raw" else None
     if dynamics:
         content.append(read_bytes(dynamics, MAX_FILE_MB))
     digest = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in content)).hexdigest()

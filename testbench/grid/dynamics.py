@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from modemeter.arrays import Floats
-from testbench.errors import BenchError, InputError, RunError, listing
+from testbench.errors import InputError, RunError, listing
 from testbench.grid.actions import Action, require_connected
 from testbench.grid.case import Case
 from testbench.grid.layout import Branch, Grid, Machine
-from testbench.grid.loader import System, quiet, read_case, unreadable
+from testbench.grid.loader import System, read_case, setting_up
 from testbench.grid.motors import seed_motors
 
 MAX_STATES = 5000
@@ -30,19 +30,12 @@ class Dynamics:
     def __init__(self, case: Case, actions: Sequence[Action] = ()) -> None:
         self.system, notices = read_case(case)
         self._shunts = self._add_switched_devices(actions)
-        with quiet() as log:
-            try:
-                if not self.system.setup() or any(line.startswith("Error") for line in log):
-                    raise unreadable(case, [line for line in log if line.startswith("Error")][:1] or log, notices)
-                self.grid = _describe(self.system, case.name)
-                require_connected(self.grid, [branch.closed for branch in self.grid.branches])
-                self._solve_power_flow()
-                load_mw = _loads_mw(self.system)  # before dynamic loads switch off the ones that they replace
-                self._initialise()
-            except BenchError:
-                raise
-            except (LookupError, TypeError, ValueError, AttributeError) as error:  # a missing device, or bad data
-                raise unreadable(case, [f"{type(error).__name__}: {error}"], notices) from None
+        with setting_up(self.system, case, notices) as log:
+            self.grid = describe(self.system, case.name)
+            require_connected(self.grid, [branch.closed for branch in self.grid.branches])
+            self._solve_power_flow()
+            load_mw = _loads_mw(self.system)  # before dynamic loads switch off the ones that they replace
+            self._initialise()
         notices += [f"ANDES changed data of the case: {line[:160]}" for line in log if "corrected to" in line][:5]
         stiff = any(model.n and model.ue.v.any() for model in (self.system.Slack, self.system.PLBVFU1))
         self.grid = replace(self.grid, stiff=stiff, notices=tuple(notices), load_mw=load_mw)
@@ -179,13 +172,13 @@ def _series_admittance(line: Any) -> Any:
     return 1 / (line.r.v + 1e-8 + 1j * (line.x.v + 1e-8))  # with the guard that ANDES adds
 
 
-def _name(idx: Any) -> str:
+def id_text(idx: Any) -> str:
     """A spreadsheet may turn bus 7 into 7.0."""
     return str(int(idx)) if isinstance(idx, float) and idx.is_integer() else str(idx)
 
 
-def _describe(system: System, name: str) -> Grid:
-    buses = tuple(_name(idx) for idx in system.Bus.idx.v)
+def describe(system: System, name: str) -> Grid:
+    buses = tuple(id_text(idx) for idx in system.Bus.idx.v)
     excited = {
         syn
         for model in system.Exciter.models.values()
@@ -195,8 +188,8 @@ def _describe(system: System, name: str) -> Grid:
     }
     machines = tuple(
         Machine(
-            _name(model.idx.v[k]),
-            _name(model.bus.v[k]),
+            id_text(model.idx.v[k]),
+            id_text(model.bus.v[k]),
             float(model.M.v[k]),
             bool(model.ue.v[k]),
             model.idx.v[k] in excited,
@@ -205,7 +198,7 @@ def _describe(system: System, name: str) -> Grid:
     )
     ends = [(system.Jumper, "bus1", "bus2"), *((system.Fortescue, "bus", "bus" + phase) for phase in "abc")]
     ties = tuple(
-        (_name(model.params[first].v[k]), _name(model.params[second].v[k]))
+        (id_text(model.params[first].v[k]), id_text(model.params[second].v[k]))
         for model, first, second in ends
         for k in range(model.n)
         if model.ue.v[k]
@@ -226,6 +219,6 @@ def _branches(line: Any) -> Iterator[Branch]:
     two_port = np.array([(series + shunt) / abs(ratio) ** 2, -series / ratio.conj(), -series / ratio, series + shunt])
     circuits: Counter[frozenset[str]] = Counter()
     for k in range(line.n):
-        ends = _name(line.bus1.v[k]), _name(line.bus2.v[k])
+        ends = id_text(line.bus1.v[k]), id_text(line.bus2.v[k])
         circuits[frozenset(ends)] += 1
         yield Branch(*ends, circuits[frozenset(ends)], bool(line.ue.v[k]), tuple(two_port[:, k].tolist()))

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from testbench.errors import InputError, listing
+from testbench.errors import BenchError, InputError, listing
 from testbench.files import read_text
 from testbench.grid.case import MAX_FILE_MB, Case
+from testbench.grid.windings import open_idle_windings
 from testbench.progress import Progress, silent
 
 System = Any
@@ -59,8 +60,8 @@ def prepare_andes(progress: Progress = silent) -> None:
             andes.System(default_config=True, no_output=True, no_undill=True).prepare(quick=True)
 
 
-def read_case(case: Case) -> tuple[System, list[str]]:
-    """A new system that is not yet set up, and notices of what was changed in it."""
+def read_case(case: Case, dynamic: bool = True) -> tuple[System, list[str]]:
+    """A new system that is not yet set up, and notices of what was changed in it. It may lack `dynamic` data."""
     from andes import System as AndesSystem
     from andes.io import psse, xlsx
 
@@ -83,10 +84,12 @@ def read_case(case: Case) -> tuple[System, list[str]]:
             reader = {".xlsx": xlsx.read, ".raw": psse.read}.get(case.path.suffix.lower())
             if reader:
                 reader(system, str(case.path))
+            if reader is psse.read:
+                open_idle_windings(system, case.path)
             if case.dyr and not psse.read_add(system, str(case.dyr)):
                 raise ValueError(" ".join(log[-2:]))
             _refuse_unknown_models(case, log)
-            _check_content(system, case)
+            _check_content(system, case, dynamic)
             changes = _switch_off_events(system) + _settle_frequency(system, case) + _doubts(system)
         except InputError:
             raise
@@ -95,6 +98,20 @@ def read_case(case: Case) -> tuple[System, list[str]]:
             raise unreadable(case, [f"{type(error).__name__}: {error}"]) from None
     notices = [f"{_IGNORED}: {line[:120]}" for line in dict.fromkeys(log) if "unrecognized" in line]
     return system, notices[:5] + changes
+
+
+@contextmanager
+def setting_up(system: System, case: Case, notices: Sequence[str]) -> Iterator[list[str]]:
+    """Link a system's devices. A missing one or bad data, here or in the block, is the fault of the case."""
+    with quiet() as log:
+        try:
+            if not system.setup() or any(line.startswith("Error") for line in log):
+                raise unreadable(case, [line for line in log if line.startswith("Error")][:1] or log, notices)
+            yield log
+        except BenchError:
+            raise
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            raise unreadable(case, [f"{type(error).__name__}: {error}"], notices) from None
 
 
 def unreadable(case: Case, reasons: list[str], notices: Sequence[str] = ()) -> InputError:
@@ -127,13 +144,15 @@ def _refuse_unknown_models(case: Case, log: list[str]) -> None:
         )
 
 
-def _check_content(system: System, case: Case) -> None:
+def _check_content(system: System, case: Case, dynamic: bool) -> None:
     if system.Bus.n > MAX_BUSES:
         raise InputError(f"{case.path} has {system.Bus.n} buses, and the limit is {MAX_BUSES}. Reduce the grid.")
     for key in ("freq", "mva"):
         value = getattr(system.config, key)
         if not isinstance(value, int | float) or not 0 < value < np.inf:
             raise InputError(f"{case.path}: _config: System.{key} = {value} should be a number above 0.")
+    if system.Bus.n and not dynamic:
+        return
     if system.Bus.n == 0 or system.SynGen.n == 0:
         missing = "synchronous machines" if system.Bus.n else "buses"
         raise InputError(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from testbench.grid.actions import Action, Port
 from testbench.grid.cache import cached
 from testbench.grid.case import Case
+from testbench.grid.connections import find_connections
 from testbench.grid.dynamics import Dynamics
 from testbench.grid.layout import Grid
 from testbench.grid.linear_grid import LinearGrid, linear_grid
@@ -27,6 +28,16 @@ def operating_point(case: Case, actions: Sequence[Action] = (), progress: Progre
         return dynamics.grid, find_truth(dynamics, actions)
 
     return cached(("operating point", case.name, case.digest, _changes(actions)), compute)
+
+
+def connections(case: Case, progress: Progress = silent) -> tuple[Grid, tuple[str, ...], tuple[str, ...]]:
+    """A grid, its buses with an injection, and its star points. The case needs no dynamic data."""
+
+    def compute() -> tuple[Grid, tuple[str, ...], tuple[str, ...]]:
+        prepare_andes(progress)
+        return find_connections(case)
+
+    return cached(("connections", case.name, case.digest), compute)
 
 
 def linear_model(

@@ -1,6 +1,8 @@
-"""The report: one HTML file that needs nothing else."""
+"""The reports: each is one HTML file that needs nothing else."""
 
 import shlex
+from collections.abc import Sequence
+from typing import Any
 
 import jinja2
 from plotly.offline import get_plotlyjs
@@ -11,29 +13,32 @@ from testbench.report.answer import headline, setting
 from testbench.report.data import versions
 from testbench.report.spectrum_charts import spectrum_charts
 from testbench.scenario.load import to_toml
+from testbench.scenario.schema import Scenario
+from testbench.study.estimators import Estimator
+from testbench.study.experiment import Site
 from testbench.study.results import Results
 
 SCENARIO_FILE = "scenario-as-run.toml"
 
 
 def render(results: Results) -> str:
-    """The page. The template escapes every value, so names from a user's files stay text."""
+    """The page of a run."""
     experiment, featured = results.experiment, mode_charts.featured(results)
     site, spectrum = experiment.site, results.yardstick.spectrum
     signals = len(experiment.chain.clean.channels)
     shapes = [mode_charts.rotor_shape(results, k, site.grid) for k in featured] if site else []
     if signals > 1:
         shapes += [mode_charts.signal_shape(results, k) for k in featured if results.truth[k].in_reach]
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("testbench.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    return templates.get_template("page.html").render(
+    return fill(
+        "page.html",
+        experiment.scenario,
+        site,
+        command=command("run", results.estimators, results.trials, results.seed),
+        estimators=results.estimators,
+        name=results.name,
+        notices=results.notices,
         results=results,
-        experiment=experiment,
-        site=site,
-        setting=setting(results),
+        setting=setting(results) + " The truth is unstable." * (not experiment.truth.stable),
         headline=headline(results),
         ranking=tables.ranking_table(results),
         truth=tables.truth_table(results),
@@ -46,30 +51,33 @@ def render(results: Results) -> str:
         signals=spectrum_charts(results, spectrum) if spectrum else grid_charts.signal_charts(results),
         signal_count=signals,
         shapes=shapes,
-        grid=grid_charts.grid_chart(site, experiment.scenario) if site else None,
+    )
+
+
+def fill(template: str, scenario: Scenario, site: Site | None, estimators: Sequence[Estimator], **values: Any) -> str:
+    """A template within frame.html. It escapes every value, so names from a user's files stay text."""
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("testbench.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    return templates.get_template(template).render(
+        description=scenario.description,
+        site=site,
+        grid=grid_charts.grid_chart(site, scenario) if site else None,
         most_buses=grid_charts.MOST_BUSES,
-        about=about_builtin(site.grid.name) if site and experiment.scenario.grid in builtin_grids() else {},
-        command=_command(results),
-        functions=[estimator.name for estimator in results.estimators if estimator.spec is None],
+        about=about_builtin(site.grid.name) if site and scenario.grid in builtin_grids() else {},
+        functions=[estimator.name for estimator in estimators if estimator.spec is None],
         scenario_file=SCENARIO_FILE,
-        scenario=to_toml(experiment.scenario),
+        scenario=to_toml(scenario),
         versions=versions(),
         plotly=get_plotlyjs(),
+        **values,
     )
 
 
-def _command(results: Results) -> str:
-    specs = [estimator.spec or f"FILE.py:{estimator.name}" for estimator in results.estimators]
+def command(verb: str, estimators: Sequence[Estimator], trials: int, seed: int) -> str:
+    """What repeats a run or a study."""
+    specs = [estimator.spec or f"FILE.py:{estimator.name}" for estimator in estimators]
     options = [word for spec in specs for word in ("--estimator", spec)]
-    return shlex.join(
-        [
-            "testbench",
-            "run",
-            SCENARIO_FILE,
-            *options,
-            "--trials",
-            str(results.trials),
-            "--seed",
-            str(results.seed),
-        ]
-    )
+    return shlex.join(["testbench", verb, SCENARIO_FILE, *options, "--trials", str(trials), "--seed", str(seed)])

@@ -8,8 +8,10 @@ from typing import Any
 
 from testbench.report.data import FORMAT_VERSION, versions
 from testbench.report.folder import write_files
+from testbench.report.placement_reproduction import placement_page, placement_summary_table
 from testbench.report.tables import Table, to_markdown
 from testbench.report.wording import count, figure, share
+from testbench.reproduce.placement import SUBJECTS, PlacementTable
 from testbench.reproduce.published import load_commentary, table_names
 from testbench.reproduce.tables import ReproducedRow, ReproducedTable
 from testbench.reproduce.verdicts import AGREES, DIFFERS, FURTHER, NEARER, TOLERANCE, Comparison
@@ -34,7 +36,14 @@ def summary_table(results: Sequence[ReproducedTable], linked: bool = False) -> T
     return Table("Published figures beside ours", columns, [*rows, ("All", "", *counts(results))], (0, 1), notes)
 
 
-def reproduction_data(results: Sequence[ReproducedTable]) -> dict[str, Any]:
+def summary_tables(
+    results: Sequence[ReproducedTable], placements: Sequence[PlacementTable], linked: bool = False
+) -> list[Table]:
+    modes = [summary_table(results, linked)] if results else []
+    return [*modes, placement_summary_table(placements, linked)] if placements else modes
+
+
+def reproduction_data(results: Sequence[ReproducedTable], placements: Sequence[PlacementTable] = ()) -> dict[str, Any]:
     """What `testbench reproduce --json` prints."""
     tables = [
         {
@@ -59,20 +68,24 @@ def reproduction_data(results: Sequence[ReproducedTable]) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "tolerance": TOLERANCE,
         "tables": tables,
+        "placement_tables": [asdict(table) for table in placements],
         "not_public": not_public,
         "versions": versions(),
     }
 
 
-def save_reproduction(results: Sequence[ReproducedTable], folder: Path) -> None:
+def save_reproduction(
+    results: Sequence[ReproducedTable], folder: Path, placements: Sequence[PlacementTable] = ()
+) -> None:
     """A page for each table. The index is written too, unless that would replace it with a shorter one."""
     files = {f"{result.table.name}.md": _page(result) for result in results}
-    if len(results) == len(table_names()) or not (folder / "README.md").exists():
-        files["README.md"] = _index(results)
+    files |= {f"{table.name}.md": placement_page(table) for table in placements}
+    if len(files) == len(table_names()) + len(SUBJECTS) or not (folder / "README.md").exists():
+        files["README.md"] = _index(results, placements)
     write_files(folder, files)
 
 
-def _index(results: Sequence[ReproducedTable]) -> str:
+def _index(results: Sequence[ReproducedTable], placements: Sequence[PlacementTable]) -> str:
     missing = Table(
         "Not reproducible",
         ("Tables", "Data that are not public"),
@@ -85,7 +98,7 @@ def _index(results: Sequence[ReproducedTable]) -> str:
         f"Written by `testbench reproduce`, with {software}. Methods run with their defaults unless a row says "
         "otherwise, and none is tuned to a table.",
         f"## Tolerance\n\n{TOLERANCE}",
-        to_markdown(summary_table(results, linked=True)),
+        *map(to_markdown, summary_tables(results, placements, linked=True)),
         to_markdown(missing),
     ]
     return "\n\n".join(parts) + "\n"

@@ -36,3 +36,7 @@ def count(number: int, noun: str) -> str:
 def printable(text: str) -> str:
     """Text in which a control character cannot act on a terminal."""
     return "".join(mark if mark.isprintable() or mark == "\n" else repr(mark)[1:-1] for mark in text)
+
+
+def dollars(amount: float) -> str:
+    return f"${amount:,.0f}"

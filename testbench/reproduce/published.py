@@ -10,13 +10,14 @@ from testbench.errors import InputError, choices
 from testbench.files import BUILTIN
 
 FOLDER = BUILTIN / "papers"
+UNKNOWN = "The cause is unknown."
 
 
-class _Data(BaseModel):
+class Data(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class Row(_Data):
+class Row(Data):
     """One estimator on one variant of a scenario, or without an estimator the eigenvalues of its grid at rest.
 
     `modes` follows the true modes, lowest first. Each is [Hz, sigma], then their standard deviations if published,
@@ -37,7 +38,7 @@ class Row(_Data):
         return (self.estimator or "eigenvalues").partition("(")[0]
 
 
-class PublishedTable(_Data):
+class PublishedTable(Data):
     """With `gap_policies`, each row is run under each of them."""
 
     name: str
@@ -49,25 +50,33 @@ class PublishedTable(_Data):
     row: list[Row]
 
 
-class Cause(_Data):
-    """Why some methods differ from some tables. Without `scenarios` it holds for all of them.
-
-    If it is not `established`, the text gives what is known, and the cause counts as unknown.
-    """
+class Explanation(Data):
+    """If it is not `established`, the text gives what is known, and the cause counts as unknown."""
 
     tables: list[str]
-    methods: list[str]
-    scenarios: list[str] = []
     established: bool = False
     text: str
 
 
-class NotPublic(_Data):
+class Cause(Explanation):
+    """Why some methods differ from some tables. Without `scenarios` it holds for all of them."""
+
+    methods: list[str]
+    scenarios: list[str] = []
+
+
+def cause_text(cause: Explanation | None) -> str:
+    if cause is None:
+        return UNKNOWN
+    return cause.text if cause.established else f"{UNKNOWN} {cause.text}"
+
+
+class NotPublic(Data):
     tables: str
     needs: str
 
 
-class Commentary(_Data):
+class Commentary(Data):
     cause: list[Cause] = []
     not_public: list[NotPublic]
 
@@ -91,12 +100,12 @@ def table_names() -> list[str]:
 def load_table(name: str) -> PublishedTable:
     if name not in table_names():
         raise InputError(f'"{name}" is not a table that can be reproduced. {choices(name, table_names())}')
-    return PublishedTable(name=name, **_read(FOLDER / f"{name}.toml"))
+    return PublishedTable(name=name, **read_toml(FOLDER / f"{name}.toml"))
 
 
 def load_commentary() -> Commentary:
-    return Commentary(**_read(FOLDER / "commentary.toml"))
+    return Commentary(**read_toml(FOLDER / "commentary.toml"))
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     return tomllib.loads(path.read_text(encoding="utf-8"))

@@ -8,10 +8,11 @@ from threadpoolctl import threadpool_limits
 
 from testbench.progress import Progress, silent
 from testbench.reproduce.published import (
-    Cause,
+    UNKNOWN,
     Commentary,
     PublishedTable,
     Row,
+    cause_text,
     load_commentary,
     load_table,
     table_names,
@@ -19,8 +20,6 @@ from testbench.reproduce.published import (
 from testbench.reproduce.rerun import Measured, rerun
 from testbench.reproduce.verdicts import AGREES, Comparison, compare, distance
 from testbench.study.run import check_trials
-
-UNKNOWN = "The cause is unknown."
 
 
 @dataclass(frozen=True)
@@ -92,12 +91,6 @@ def _reproduce(
         measured = run[min(by_policy, key=by_policy.__getitem__) if by_policy else None]
         comparisons, known = compare(row, measured, table.trials), commentary.cause_for(table.name, row)
         differs = any(comparison.verdict not in (AGREES, None) for comparison in comparisons)
-        cause = _cause_text(known) if differs else None
+        cause = cause_text(known) if differs else None
         rows.append(ReproducedRow(row, comparisons, cause, measured.failures, measured.gaps))
     return ReproducedTable(table, trials, seed, rows, distances)
-
-
-def _cause_text(cause: Cause | None) -> str:
-    if cause is None:
-        return UNKNOWN
-    return cause.text if cause.established else f"{UNKNOWN} {cause.text}"

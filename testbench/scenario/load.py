@@ -24,6 +24,14 @@ def builtin_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in (*sorted(BUILTIN.glob("*.toml")), *sorted(BUILTIN.glob("signals/*.toml")))}
 
 
+def is_scenario(source: object) -> bool:
+    """Whether it was meant as a scenario, and not as a grid."""
+    named = isinstance(source, str | Path) and (
+        str(source) in builtin_scenarios() or Path(source).suffix.lower() == ".toml"
+    )
+    return named or isinstance(source, Scenario)
+
+
 def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """A validated scenario, from a built-in name or a TOML file, with dotted keys overridden.
 

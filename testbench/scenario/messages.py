@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 from testbench.errors import choices
 from testbench.scenario.events import EVENT_TYPES
 from testbench.scenario.excitation import EXCITATIONS
+from testbench.scenario.placement import PLANNING, Prices
 from testbench.scenario.schema import Scenario
 from testbench.scenario.sinusoids import Sinusoid
 
@@ -23,11 +24,14 @@ _EXPECTED = {
 }
 
 
-def explain(failure: ValidationError) -> str:
-    """The first fault. A mistyped key goes first, because it also makes the right one look missing."""
+def explain(failure: ValidationError, within: tuple[str, ...] = ()) -> str:
+    """The first fault. A mistyped key goes first, because it also makes the right one look missing.
+
+    `within` is the table that was validated, if it was not a whole scenario.
+    """
     error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    path, value, kind = list(error["loc"]), error["input"], error["type"]
-    table = _table_at(path[:-1])
+    path = [part for part in error["loc"] if part not in ("(list)", "(word)")]
+    value, kind, table = error["input"], error["type"], _table_at([*within, *path[:-1]])
     if path[:1] == ["event"] and len(path) > 2:
         del path[2]  # the event's type, which is not part of the key
     place = ".".join(str(part + 1 if isinstance(part, int) else part) for part in path)
@@ -43,6 +47,8 @@ def explain(failure: ValidationError) -> str:
         return (
             f"{place}.type: {_shown(value['type'])} is not a type of event. {choices(str(value['type']), EVENT_TYPES)}"
         )
+    if place == "pmu.buses" and kind == "literal_error":
+        return f'{place}: {_shown(value)} should be a list in square brackets, or "optimal".'
     if kind == "list_type" and place in ("event", "sinusoid"):
         return f"{place}: should be a list of tables. Begin each with [[{place}]], in double brackets."
     if kind == "model_type" and place in EXCITATIONS:
@@ -57,8 +63,10 @@ def _table_at(path: list[int | str]) -> type[BaseModel]:
         return EVENT_TYPES[str(path[2])]
     if path[:1] == ["sinusoid"]:
         return Sinusoid
-    if path and path[0] in EXCITATIONS:
-        return EXCITATIONS[str(path[0])]
+    if path == ["placement", "prices"]:
+        return Prices
+    if path and path[0] in (optional := EXCITATIONS | PLANNING):
+        return optional[str(path[0])]
     default = Scenario.model_fields[str(path[0])].default if path else None
     return type(default) if isinstance(default, BaseModel) else Scenario
 

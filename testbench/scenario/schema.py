@@ -2,12 +2,13 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from modemeter import DEFAULT_BAND_HZ
 from testbench.scenario.base import Buses, NotNegative, PerPmu, Positive, Table, between
 from testbench.scenario.events import Event
 from testbench.scenario.excitation import EXCITATIONS, Ambient, Forcing, Probing
+from testbench.scenario.placement import PLANNING, Requirements, WhatIf
 from testbench.scenario.sinusoids import Sinusoid
 
 FORMAT_VERSION = 1
@@ -22,10 +23,16 @@ def check_band(band_hz: list[float]) -> list[float]:
     return band_hz
 
 
+_Where = Annotated[
+    Annotated[Buses, Tag("(list)")] | Annotated[Literal["optimal"], Tag("(word)")],
+    Discriminator(lambda value: "(word)" if isinstance(value, str) else "(list)"),
+]
+
+
 class Pmu(Table):
     """Where the PMUs are, and how they err."""
 
-    buses: Buses | None = None
+    buses: _Where | None = None
     rate: Annotated[float, Field(ge=10, le=120)] = 30.0
     filter: Literal["P", "M", "none"] = "P"
     snr_db: Annotated[float, Field(ge=-40, le=200)] | None = None
@@ -116,6 +123,8 @@ class Scenario(Table):
     network: Network = Network()
     analysis: Analysis = Analysis()
     scoring: Scoring = Scoring()
+    placement: Requirements | None = None
+    whatif: WhatIf | None = None
 
     @property
     def excited(self) -> bool:
@@ -137,7 +146,7 @@ class Scenario(Table):
             return self
         if self.ambient:
             raise ValueError("ambient: sinusoids have no loads to vary. Remove it, and set noise_driven = true.")
-        needs_a_grid = {key: getattr(self, key) for key in ("grid", "dyr", "step_s", "event", *EXCITATIONS)}
+        needs_a_grid = {key: getattr(self, key) for key in ("grid", "dyr", "step_s", "event", *EXCITATIONS, *PLANNING)}
         needs_a_grid["engine"] = self.engine != "andes"
         needs_a_grid["analysis.signals"] = self.analysis.signals
         changed = self.pmu.model_dump(exclude_defaults=True, exclude={"rate", "snr_db", "noise_correlation_s"})

@@ -42,16 +42,12 @@ class Information:
         trend_degree: int = 3,
     ) -> None:
         self.poles = poles
-        level = np.sqrt(covariance.diagonal())
-        # The small addition keeps a signal that is the sum of two others from making the covariance singular.
-        precision = np.linalg.inv(covariance / np.outer(level, level) + 1e-8 * np.eye(len(level)))
+        level, correlations = levels_and_correlations(covariance)
+        precision = np.linalg.inv(correlations)
         across = np.linalg.cholesky((precision + precision.T) / 2)
         along = _whitener(len(time_s), rho)
 
-        wave = waves(time_s, poles)
-        span = linalg.orth(along @ np.hstack([trend_basis(time_s, trend_degree), real_columns(wave)]), rcond=1e-12)
-        slopes = along @ real_columns((time_s - time_s[0])[:, None] * wave)
-        slopes -= span @ (span.T @ slopes)
+        span, slopes = span_and_slopes(time_s, poles, rho, trend_degree)
         white_weights = (weights / level) @ across
         self._complete = pole_information(slopes, white_weights)
 
@@ -92,6 +88,20 @@ class Information:
         return joint[linear:, linear:] - cross.T @ np.linalg.solve(
             joint[:linear, :linear] + 1e-9 * np.eye(linear), cross
         )
+
+
+def span_and_slopes(time_s: Floats, poles: Poles, rho: float, trend_degree: int) -> tuple[Floats, Floats]:
+    """In whitened time: what the weights and the trend can imitate, and what they cannot of a move of each pole."""
+    along, wave = _whitener(len(time_s), rho), waves(time_s, poles)
+    span = linalg.orth(along @ np.hstack([trend_basis(time_s, trend_degree), real_columns(wave)]), rcond=1e-12)
+    slopes = along @ real_columns((time_s - time_s[0])[:, None] * wave)
+    return span, slopes - span @ (span.T @ slopes)
+
+
+def levels_and_correlations(covariance: Floats) -> tuple[Floats, Floats]:
+    """A small addition keeps a signal that is the sum of two others from making the correlations singular."""
+    level = np.sqrt(covariance.diagonal())
+    return level, covariance / np.outer(level, level) + 1e-8 * np.eye(len(level))
 
 
 def pole_variances(information: Floats, poles: Poles, typical: Floats) -> Floats:

@@ -53,7 +53,7 @@ def mode_energy(spectrum: Spectrum, modes: DrivenModes) -> Floats:
 
 def total_information(spectrum: Spectrum, modes: DrivenModes, band_hz: Sequence[float], rules: Scoring) -> Floats:
     """On the poles' real and imaginary parts. Each piece of the spectrum and each swing has unknowns of its own."""
-    degree, centre_rad_s = rules.background_degree, 2 * np.pi * float(np.sqrt(band_hz[0] * band_hz[1]))
+    degree, centre_rad_s = rules.background_degree, centre_of(band_hz)
     total, shapes = np.zeros((2 * len(modes.poles),) * 2), modes.shapes @ spectrum.view.T
     for piece in spectrum.pieces(rules.energy_threshold):
         if (drives := spectrum.drives(modes.poles, modes.inputs, sum(piece) / 2)).any():
@@ -72,10 +72,18 @@ def affordable(spectrum: Spectrum, modes: DrivenModes, degree: int) -> Spectrum:
         count -= 1
     if count == len(spectrum.view):
         return spectrum
-    shapes = modes.shapes @ spectrum.view.T
-    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
-    combinations = np.linalg.svd(np.vstack([shapes.real, shapes.imag]))[2][:count]
-    return replace(spectrum, view=combinations @ spectrum.view)
+    return replace(spectrum, view=best_combinations(modes.shapes @ spectrum.view.T, count) @ spectrum.view)
+
+
+def best_combinations(shapes: Complexes, count: int) -> Floats:
+    """Rows that mix the signals, and keep most of every shape."""
+    shapes = shapes / np.linalg.norm(shapes, axis=1, keepdims=True)
+    return np.linalg.svd(np.vstack([shapes.real, shapes.imag]))[2][:count]
+
+
+def centre_of(band_hz: Sequence[float]) -> float:
+    """In rad/s."""
+    return 2 * np.pi * float(np.sqrt(band_hz[0] * band_hz[1]))
 
 
 def _swings(spectrum: Spectrum, modes: DrivenModes) -> Iterator[tuple[Nodes, Complexes, Complexes | None]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from modemeter.arrays import Complexes, Floats, Poles
 from testbench.pmu.pathway import Pathway
+from testbench.scoring.bound import levels_and_correlations
 from testbench.scoring.whittle import Nodes
 
 _SPACING = 0.25  # of the distance to the nearest pole
@@ -28,15 +29,16 @@ class Spectrum:
     duration_s: float
     view: Floats
 
+    def noise_density(self, frequency_hz: Floats) -> Floats:
+        """The one-sided spectrum of measurement noise of variance 1."""
+        delay = np.exp(2j * np.pi * frequency_hz / self.rate)
+        return 2 / self.rate * (1 - self.rho**2) / np.abs(1 - self.rho * delay) ** 2
+
     def root(self, frequency_hz: Floats) -> Complexes:
         """A matrix K at each frequency, with K K* the one-sided spectral matrix. Aliases are included."""
-        level = np.sqrt(self.covariance.diagonal())
-        # The small addition keeps a signal that is the sum of two others from making the covariance singular.
-        noise = level[:, None] * np.linalg.cholesky(
-            self.covariance / np.outer(level, level) + 1e-8 * np.eye(len(level))
-        )
-        colour = np.sqrt(1 - self.rho**2) / np.abs(1 - self.rho * np.exp(2j * np.pi * frequency_hz / self.rate))
-        parts = [np.multiply.outer(np.sqrt(2 / self.rate) * colour + 0j, self.view @ noise)]
+        level, correlations = levels_and_correlations(self.covariance)
+        noise = level[:, None] * np.linalg.cholesky(correlations)
+        parts = [np.multiply.outer(np.sqrt(self.noise_density(frequency_hz)) + 0j, self.view @ noise)]
         for pathway in self.pathways:
             if density := pathway.source.density:
                 for image_hz in frequency_hz + self.rate * np.arange(-2, 3)[:, None]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from modemeter import Pole
 from modemeter.arrays import Complexes, Flags, Floats, Poles
+from modemeter.steps.gaps import run_lengths
 from testbench.grid.pencil import ZERO
 from testbench.grid.truth import Truth
 from testbench.pmu.pathway import Pathway
@@ -83,8 +84,7 @@ def stationary_yardstick(
 
 def _long_gaps(lost: Flags, rate: float) -> Flags:
     empty = np.asarray(lost.all(axis=1))
-    stretch = np.cumsum(~empty)
-    return empty & (np.bincount(stretch, weights=empty)[stretch] > _LONG_GAP_S * rate)
+    return empty & (run_lengths(empty) > _LONG_GAP_S * rate)
 
 
 def _ringing(ringdown: Recording | None, level: Floats, poles: Poles, truth: Truth, rules: Scoring) -> Complexes:

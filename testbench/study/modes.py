@@ -14,7 +14,7 @@ from testbench.grid.case import find_case
 from testbench.grid.layout import Grid
 from testbench.grid.truth import TrueMode, Truth, grows
 from testbench.progress import Progress, silent
-from testbench.scenario.load import builtin_scenarios, load_scenario
+from testbench.scenario.load import is_scenario, load_scenario
 from testbench.scenario.schema import Analysis, check_band
 
 log = logging.getLogger(__name__)
@@ -63,7 +63,7 @@ def modes(
         band_hz = None if band_hz is None else check_band(list(band_hz))
     except ValueError as error:
         raise InputError(f"band: {list(band_hz or ())} {error}.") from None
-    if str(source) in builtin_scenarios() or Path(source).suffix.lower() == ".toml":
+    if is_scenario(source):
         from testbench.study.prepare import prepare
 
         scenario = load_scenario(source, {**(overrides or {}), **({"dyr": str(dyr)} if dyr else {})})

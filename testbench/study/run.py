@@ -4,7 +4,7 @@ import logging
 import numbers
 import time
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -56,14 +56,27 @@ def run(
     """
     check_trials(trials, seed)
     settings, contenders = load_scenario(scenario, overrides), find_estimators(estimators)
+    return run_trials(label(scenario), settings, contenders, trials, seed, progress, log.warning)
+
+
+def run_trials(
+    name: str,
+    settings: Scenario,
+    contenders: Sequence[Estimator],
+    trials: int,
+    seed: int,
+    progress: Progress,
+    tell: Callable[[str], None],
+) -> Results:
+    """`tell` gets each notice before the trials begin."""
     with threadpool_limits(1):  # the matrices are small, and run times should not depend on the machine's cores
-        with at(label(scenario)):
+        with at(name):
             experiment = prepare(settings, progress, seed)
             progress("Finding which modes are in reach", None)
             yardstick, assumed = find_yardstick(experiment, trials, seed)
         notices = (*experiment.notices, *scoring_notices(experiment, yardstick, assumed))
         for notice in notices:
-            log.warning(notice)
+            tell(notice)
 
         outcomes: dict[str, list[Outcome]] = {estimator.name: [] for estimator in contenders}
         frames: Counter[str] = Counter()
@@ -78,18 +91,18 @@ def run(
 
     # One that never finds a mode makes few mistakes, and still comes last.
     in_reach = len(yardstick.reachable)
-    standings = [standing(name, found, yardstick) for name, found in outcomes.items()]
+    standings = [standing(method, found, yardstick) for method, found in outcomes.items()]
     return Results(
-        name=label(scenario),
+        name=name,
         experiment=experiment,
         estimators=tuple(contenders),
         trials=int(trials),
         seed=int(seed),
         yardstick=yardstick,
         noise_assumed=len(assumed) == len(yardstick.level),
-        scores=tuple(score for name, found in outcomes.items() for score in score_modes(name, found, yardstick)),
+        scores=tuple(score for method, found in outcomes.items() for score in score_modes(method, found, yardstick)),
         ranking=tuple(sorted(standings, key=lambda entry: (entry.missed == in_reach, entry.loss, entry.failures))),
-        outcomes={name: tuple(found) for name, found in outcomes.items()},
+        outcomes={method: tuple(found) for method, found in outcomes.items()},
         frames=dict(frames),
         notices=notices,
     )

@@ -8,7 +8,7 @@ import pytest
 
 import testbench
 from modemeter import Mode
-from support import WSCC9, case_tables, quick, scenario, tap, write_case
+from support import WSCC9, case_tables, placed_anywhere, quick, scenario, tap, write_case
 from testbench.report.answer import headline
 
 HOSTILE = '<img src=x onerror="window.ran=1"></script><b>&amp;'
@@ -53,7 +53,7 @@ def test_the_page_opens_with_the_answer_and_draws_everything(browser, tmp_path):
         "Signals",
         "Mode shapes",
         "The grid and its PMUs",
-        "Repeat this run",
+        "Repeat this",
     ]
     # Two modes and five trials of the one estimator; one right and one spurious pole of the other; two true modes.
     assert page.locator(".chart").first.locator(".scatterlayer .point").count() >= 10 + 10 + 2
@@ -110,3 +110,17 @@ def test_ambient_data_are_shown_as_spectra_with_no_word_of_a_floor(browser, tmp_
     assert [word in text for word in ("floor", "ringdown", "forcing flagged", "damping held")] == [0, 0, 1, 1]
     assert page.locator(".ytitle").all_text_contents().count("(deg)²/Hz") == 5
     assert sum(len(data) for data in page.locator(".chart script").all_text_contents()) < 300_000
+
+
+def test_a_what_if_page_draws_everything_and_keeps_names_as_text(browser, tmp_path):
+    settings = placed_anywhere(whatif={"sets": {HOSTILE: [4, 7, 9]}, "add_each": [5], "lose_each": True})
+    page = opened(browser, testbench.whatif(settings, {HOSTILE: "hsvd-varpro"}, trials=2), tmp_path)
+    assert page.locator("#answer").inner_text().startswith("The next PMU should go at bus 5")
+    assert page.locator("h2").all_inner_texts()[:3] == [
+        "Accuracy against cost",
+        "Where the modes show",
+        "The grid and its PMUs",
+    ]
+    assert page.locator(".chart").count() == 4
+    assert (page.evaluate("window.ran"), page.locator("img, b, i").count()) == (None, 0)
+    assert HOSTILE in page.locator("td").all_inner_texts()

@@ -7,6 +7,7 @@ import pytest
 from testbench import load_scenario
 from testbench.cli import main
 from testbench.reproduce import tables
+from testbench.reproduce.placement import load_chapter
 from testbench.reproduce.published import Row, load_commentary, load_table, table_names
 from testbench.reproduce.rerun import Measured
 from testbench.reproduce.verdicts import AGREES, FURTHER, NEARER, compare
@@ -81,3 +82,24 @@ def test_the_gap_policy_closest_to_pisanis_varpro_is_closing_up(monkeypatch):
     (result,) = tables.reproduce(["pisani-5.3"])
     distances = result.policy_distances["hsvd-varpro"]
     assert min(distances, key=distances.get) == "close"
+
+
+def test_the_published_placements_add_up_but_for_one_misprint():
+    """A slip in the data would break the thesis's own sums: 20 k$ for each PMU and 3 k$ for each channel."""
+    chapter, odd = load_chapter(), []
+    for case in chapter.case:
+        sizes, fixed, varying = chapter.sizes[case.set], case.fixed, case.varying
+        assert (varying.count, varying.channels) == (len(case.buses), np.dot(case.by_size, sizes))
+        assert varying.cost == 20 * varying.count + 3 * varying.channels
+        if (fixed.channels, fixed.cost) != (fixed.count * sizes[-1], fixed.count * (20 + 3 * sizes[-1])):
+            odd.append((case.outage, case.set, case.grid))
+    assert (len(chapter.case), odd) == (24, [("pmu", "B", "57")])
+
+
+def test_the_command_writes_philips_placements_beside_ours(tmp_path, capfd):
+    assert main(["reproduce", "philip-2.3", "--out", str(tmp_path), "--json"]) == 0
+    (table,) = json.loads(capfd.readouterr().out)["placement_tables"]
+    assert {row["verdict"] for row in table["rows"] if row["grid"] in ("30", "57")} == {"agrees"}
+    page = (tmp_path / "philip-2.3.md").read_text()
+    assert "| none | A | three sizes: cost, k$ | 108 | 114 | ours is worse | 1 |" in page
+    assert "2. The cause is unknown." in page

@@ -1,0 +1,98 @@
+"""`testbench place`."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from testbench.cli.common import add_json, add_modes, add_scenario_options, items, overrides_of, print_json, working
+from testbench.errors import InputError
+
+if TYPE_CHECKING:
+    from testbench.cli.common import Commands
+
+
+def register(commands: "Commands") -> None:
+    summary = "find the fewest or cheapest PMUs that observe a grid, or the best ones for its modes"
+    parser = commands.add_parser("place", help=summary, description=summary)
+    parser.add_argument(
+        "grid",
+        nargs="+",
+        metavar="GRID_OR_CASE",
+        help="a built-in grid; one of pandapower's, such as case118; an ANDES, PSS/E, pandapower or MATPOWER file; "
+        "or, for --add, one or more scenarios",
+    )
+    listed: dict[str, Any] = {"type": items, "action": "extend"}
+    flag: dict[str, Any] = {"action": "store_true", "default": None}
+    add = parser.add_argument
+    add("--sizes", **listed, metavar="2,4,6", help="the devices on offer, in channels with the voltage (default: any)")
+    add("--minimise", choices=("count", "cost"), help="default: count")
+    add("--survive", **listed, metavar="pmu|line|BUS-BUS", help="the loss of any one PMU, any one line, or that line")
+    add("--separate-circuits", **flag, help="lose parallel circuits one at a time, and not together")
+    add(
+        "--no-reassign",
+        dest="reassign",
+        action="store_false",
+        default=None,
+        help="survive a PMU by Philip's rule (2.24)",
+    )
+    add("--zero-injection", **listed, metavar="BUS,...", help="in place of those detected, or none")
+    add(
+        "--existing",
+        **listed,
+        metavar="BUS[=FAR+FAR],...",
+        help="PMUs that are there, perhaps with the lines they measure",
+    )
+    add("--candidates", **listed, metavar="BUS,...", help="allow new PMUs only here")
+    add("--forbid", **listed, metavar="BUS,...", help="allow no PMU here")
+    add(
+        "--price",
+        action="append",
+        default=[],
+        metavar="KEY=DOLLARS",
+        help="of pmu, voltage, current, size.N or bus.BUS",
+    )
+    add("--budget", type=float, metavar="DOLLARS", help="the most that the new PMUs may cost")
+    add("--time-limit", dest="time_limit_s", type=float, metavar="S", help="for the search (default 60)")
+    add("--add", type=int, metavar="K", help="place K new PMUs where they measure the modes' damping best")
+    add("--observe", **flag, help="with --add: every bus must be observable too")
+    add_modes(parser)
+    add_scenario_options(parser)
+    add_json(parser)
+    parser.set_defaults(execute=execute)
+
+
+def execute(options: argparse.Namespace) -> None:
+    from testbench.placement.place import place
+    from testbench.report import terminal
+    from testbench.report.placement import placement_summary, placement_tables
+    from testbench.scenario.placement import Requirements
+
+    wants = {key: value for key, value in vars(options).items() if key in Requirements.model_fields}
+    wants |= _existing(options.existing) | _prices(options.price)
+    wants["survive"] = options.survive and [str(item) for item in options.survive]
+    if options.zero_injection == ["none"]:
+        wants["zero_injection"] = []
+    with working() as progress:
+        placement = place(*options.grid, overrides=overrides_of(options), progress=progress, **wants)
+    if options.json:
+        return print_json(placement.to_dict())
+    for table in placement_tables(placement):
+        terminal.show(table)
+    terminal.say("\n" + "\n".join(placement_summary(placement)))
+
+
+def _existing(given: list[int | str] | None) -> dict[str, Any]:
+    parts = [str(item).partition("=") for item in given or ()]
+    wired = {bus: [far for far in lines.split("+") if far] for bus, equals, lines in parts if equals}
+    return {"existing": [bus for bus, *_ in parts], "wired": wired} if parts else {}
+
+
+def _prices(assignments: list[str]) -> dict[str, Any]:
+    prices: dict[str, Any] = {}
+    for assignment in assignments:
+        key, _, amount = assignment.partition("=")
+        table, dot, name = key.strip().partition(".")
+        try:
+            prices[table] = {**prices.get(table, {}), name: float(amount)} if dot else float(amount)
+        except (TypeError, ValueError):
+            raise InputError(f'--price: "{assignment}" is not KEY=DOLLARS, such as pmu=15000 or bus.7=4000.') from None
+    return {"prices": prices} if prices else {}

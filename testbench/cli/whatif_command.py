@@ -1,0 +1,72 @@
+"""`testbench whatif`."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from testbench.cli.common import (
+    add_modes,
+    add_trial_options,
+    check_out,
+    items,
+    overrides_of,
+    print_json,
+    tell_report,
+    working,
+)
+
+if TYPE_CHECKING:
+    from testbench.cli.common import Commands
+
+
+def register(commands: "Commands") -> None:
+    summary = "compare placements of PMUs on a scenario, predicted beside measured"
+    parser = commands.add_parser("whatif", help=summary, description=summary)
+    add = parser.add_argument
+    add("--placement", action="append", default=[], type=_named, metavar="NAME=BUS,...", help="a set. May be repeated")
+    add("--lose-each", action="store_true", default=None, help="lose each of the scenario's PMUs in turn")
+    add(
+        "--add-each",
+        nargs="?",
+        const=True,
+        type=items,
+        metavar="BUS,...",
+        help="add each of these, or every bus, in turn",
+    )
+    add("--up-to", type=int, metavar="K", help="the best one, two, ... K PMUs")
+    add("--random", type=int, metavar="N", help="so many random sets, as large as the scenario's")
+    add_modes(parser)
+    add_trial_options(parser)
+    parser.set_defaults(execute=execute)
+
+
+def execute(options: argparse.Namespace) -> None:
+    from testbench.report import terminal
+    from testbench.report.whatif import LEGEND, comparison_tables, headline, setting
+    from testbench.study.run import DEFAULT_TRIALS
+    from testbench.study.whatif import whatif
+
+    keys = {f"whatif.{key}": getattr(options, key) for key in ("lose_each", "add_each", "up_to", "random")}
+    keys |= {"whatif.sets": dict(options.placement) or None, "placement.modes": options.modes}
+    overrides = overrides_of(options) | {key: value for key, value in keys.items() if value is not None}
+    trials = DEFAULT_TRIALS if options.trials is None else options.trials
+    check_out(options.out)
+    with working() as progress:
+        found = whatif(
+            options.scenario, options.estimator, trials, options.seed, overrides=overrides, progress=progress
+        )
+
+    if options.json:
+        print_json(found.to_dict())
+    else:
+        terminal.say(found.name, "bold")
+        terminal.say(setting(found))
+        for table in comparison_tables(found):
+            terminal.show(table)
+        terminal.say(f"\n{LEGEND}", "dim")
+        terminal.say("\n" + "\n".join(headline(found)))
+    tell_report(found.save, options.out)
+
+
+def _named(text: str) -> tuple[str, list[int | str]]:
+    name, _, buses = text.rpartition("=")
+    return name or buses, items(buses)

@@ -1,0 +1,26 @@
+"""How a case is wired, without its dynamics or its power flow."""
+
+from testbench.grid.case import Case
+from testbench.grid.dynamics import describe, id_text
+from testbench.grid.layout import Grid
+from testbench.grid.loader import read_case, setting_up
+from testbench.grid.windings import star_points
+
+_PASSIVE = ("Bus", "Line", "Shunt", "Jumper", "Fault")
+
+
+def find_connections(case: Case) -> tuple[Grid, tuple[str, ...], tuple[str, ...]]:
+    """The layout, the buses at which a device injects or draws power, and the star points of transformers."""
+    system, notices = read_case(case, dynamic=False)
+    with setting_up(system, case, notices):
+        grid = describe(system, case.name)
+    injecting = {
+        id_text(bus)
+        for model in system.models.values()
+        if model.n and model.class_name not in _PASSIVE
+        for balance in model.algebs_ext.values()
+        if balance.model == "Bus" and balance.e_str
+        for bus, on in zip(balance.indexer.v, model.ue.v, strict=True)
+        if on
+    }
+    return grid, tuple(sorted(injecting)), tuple(id_text(star) for star in star_points(system))

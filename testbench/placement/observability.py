@@ -1,0 +1,90 @@
+"""The fewest or cheapest PMUs that observe every bus."""
+
+import math
+import time
+
+from testbench.errors import InputError
+from testbench.placement.impossible import check_possible, why_impossible
+from testbench.placement.outages import Wiring
+from testbench.placement.problem import Problem
+from testbench.placement.rank import blind_spots
+from testbench.placement.result import Placement, bus_id, devices
+from testbench.placement.solve import Best, Solver
+from testbench.progress import Progress, silent
+
+_SLACK = 1e-3  # on a limit, for the solver's rounding: less than one PMU, one channel or one cent
+
+
+def observe(problem: Problem, progress: Progress = silent) -> Placement:
+    """First the count or the cost. Among the best sets, the most redundant; and among those, the best in the other."""
+    wants, began = problem.wants, time.monotonic()
+    progress(f"Finding the least {wants.minimise}", None)
+    solver, best = least(problem, began + wants.time_limit_s)
+    program, wiring, redundancy = solver.program, best.wiring, None
+    first, last = (program.count, program.cost) if wants.minimise == "count" else (program.cost, program.count)
+    if best.proven:
+        progress("Finding the most redundant of the best sets", None)
+        program.limit(first, best.value + _SLACK)
+        redundancy = solver.improve(-program.channels, wiring)
+        wiring = redundancy.wiring
+    if redundancy and redundancy.proven:
+        program.limit(-program.channels, redundancy.value + _SLACK)
+        wiring = solver.improve(last, wiring).wiring
+    lower = max(best.bound, 0)
+    return describe(
+        problem,
+        _with_spare_channels_used(problem, wiring),
+        objective=wants.minimise,
+        optimal=best.proven,
+        lower_bound=best.value if best.proven else math.ceil(lower - _SLACK) if wants.minimise == "count" else lower,
+        redundancy_optimal=bool(redundancy and redundancy.proven),
+        seconds=time.monotonic() - began,
+    )
+
+
+def least(problem: Problem, deadline: float) -> tuple[Solver, Best]:
+    """The best set by count or cost alone, or an error that says why there is none."""
+    check_possible(problem)
+    wants, start = problem.wants, None
+    if wants.minimise == "cost" or wants.budget is not None:
+        # Money makes a far harder program, which may not improve on its first guess in time. The fewest are a good one.
+        quick = Solver(problem.changed(minimise="count", budget=None), (3 * time.monotonic() + deadline) / 4)
+        if (fewest := quick.minimise(quick.program.count)) is None:
+            raise why_impossible(problem, deadline)
+        start = fewest.wiring
+    solver = Solver(problem, deadline)
+    program = solver.program
+    if start and wants.budget is not None:
+        cheapest = solver.improve(program.cost, start, enough=wants.budget)
+        if cheapest.value > wants.budget + _SLACK:
+            found = "The cheapest set" if cheapest.proven else "The cheapest set found in the time limit"
+            raise InputError(f"the budget of ${wants.budget:,.0f} is too small. {found} costs ${cheapest.value:,.0f}.")
+        program.limit(program.cost, wants.budget + _SLACK)
+        start = cheapest.wiring
+    objective = program.count if wants.minimise == "count" else program.cost
+    if (best := solver.improve(objective, start) if start else solver.minimise(objective)) is None:
+        raise why_impossible(problem, deadline)
+    return solver, best
+
+
+def describe(problem: Problem, wiring: Wiring, notices: tuple[str, ...] = (), **findings: object) -> Placement:
+    """The verdict on observability comes from the rank test of this very wiring."""
+    network = problem.network
+    return Placement(
+        network.name,
+        devices(problem, wiring),
+        tuple(bus_id(network.buses[bus]) for bus in sorted(network.zero_injection)),
+        observable=not any(blind_spots(network, wiring, problem.outages)),
+        outages_checked=len(list(problem.outages.each(wiring))),
+        notices=(*network.notices, *notices),
+        **findings,  # type: ignore[arg-type]
+    )
+
+
+def _with_spare_channels_used(problem: Problem, wiring: Wiring) -> Wiring:
+    """They cost nothing, and a search that ran out of time may have left them idle."""
+    used = {}
+    for bus, lines in wiring.items():
+        spare = [line for line in problem.lines_for(bus) if line not in lines]
+        used[bus] = (*lines, *spare[: problem.size(len(lines)) - 1 - len(lines)])
+    return used

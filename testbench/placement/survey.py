@@ -1,0 +1,207 @@
+"""How the modes show at every site, from one simulation, and a quick estimate of the bound for any few of them."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from modemeter import Pole
+from modemeter.arrays import Complexes, Floats, Indices
+from modemeter.steps.exponentials import waves
+from modemeter.steps.varpro import pole_information
+from testbench.errors import InputError, listing
+from testbench.placement.moving import check_movable, quantities, with_buses
+from testbench.pmu.noise import correlation, noise_level, quantum
+from testbench.pmu.recording import Channel
+from testbench.progress import Progress, silent
+from testbench.scenario.schema import Scenario
+from testbench.scoring.bound import pole_variances, span_and_slopes
+from testbench.scoring.content import find_content
+from testbench.scoring.driven_modes import best_combinations, centre_of
+from testbench.scoring.spectrum import Spectrum, quadrature
+from testbench.scoring.whittle import Nodes, spectrum_information
+from testbench.study.experiment import Experiment
+from testbench.study.measurement import MAX_SIGNALS
+from testbench.study.simulated import simulated_experiment
+
+_AT_A_BUS = ("angle", "frequency", "rocof", "voltage")
+_MOST_MIXTURES = 5
+
+
+class Survey:
+    """`modes` are those in the band, and `energy` is (modes, buses): a mode's sum of squares in noise variances.
+
+    An angle's energy is that of its swing against the mean of all. Arrays end in (quantities, buses).
+    """
+
+    energy: Floats
+
+    def __init__(self, experiment: Experiment, buses: Sequence[str]) -> None:
+        self.experiment, self.buses, self.scenario = experiment, buses, experiment.scenario
+        self.quantities, pmu = quantities(self.scenario), self.scenario.pmu
+        self.modes = [mode for mode in experiment.truth.modes if mode.within(self.scenario.analysis.band_hz)]
+        channels = [[Channel("", quantity, bus) for bus in buses] for quantity in self.quantities]
+        self.level = np.array(
+            [[np.hypot(noise_level(c, pmu), quantum(c, pmu) / 12**0.5) for c in row] for row in channels]
+        )
+
+    def bounds(self, sites: Sequence[int], chosen: Sequence[int]) -> Floats:
+        """About the bound on the damping of some `modes`, with PMUs at some of the `buses`. No sample is lost."""
+        raise NotImplementedError
+
+    def floors(self, sites: Sequence[int], chosen: Sequence[int]) -> Floats:
+        """What `bounds` will not go below, at less cost."""
+        return self.bounds(sites, chosen)
+
+    def _by_bus(self, values: Complexes) -> Complexes:
+        """From a last axis of signals. The first bus is the angles' reference."""
+        whole = np.zeros((*values.shape[:-1], *self.level.shape), dtype=complex)
+        for k, signal in enumerate(self.experiment.chain.signals):
+            own = signal.inputs[0]
+            whole[..., self.quantities.index(own.quantity), self.buses.index(str(own.bus))] = values[..., k]
+        return whole
+
+    def _white(self, values: Complexes, sites: Sequence[int]) -> Complexes:
+        """As independent signals of unit noise, on the last axis. Angles tell only what they do not share."""
+        level = self.level[:, sites]
+        parts = list(np.moveaxis(values[..., sites] / level, -2, 0))
+        if "angle" in self.quantities:
+            k = self.quantities.index("angle")
+            parts[k] = parts[k] @ np.linalg.qr(1 / level[k, :, None], mode="complete")[0][:, 1:]
+        return np.concatenate(parts, axis=-1)
+
+    def _squares(self, shapes: Complexes, sites: Sequence[int], reference: Sequence[int]) -> Floats:
+        """In noise variances, for each shape and site. Angles are referred to the mean of the `reference` sites."""
+        values, variance = shapes[..., sites], self.level[:, sites] ** 2
+        if "angle" in self.quantities:
+            k = self.quantities.index("angle")
+            values[:, k] -= shapes[:, k, reference].mean(axis=1, keepdims=True)
+            variance[k] += (self.level[k, reference] ** 2).mean() / len(reference)
+        return (np.abs(values) ** 2 / variance).sum(axis=1)
+
+    def _at_each_bus(self, shapes: Complexes) -> Floats:
+        return self._squares(shapes, everywhere := range(len(self.buses)), everywhere)
+
+
+class RingdownSurvey(Survey):
+    """It has the model of the bench's bound, with the weights of one fit to all the sites."""
+
+    def __init__(self, experiment: Experiment, buses: Sequence[str]) -> None:
+        super().__init__(experiment, buses)
+        clean, rules, truth = experiment.chain.clean_window, self.scenario.scoring, experiment.truth
+        self._time_s, level = clean.time_s - clean.start_s, np.sqrt(experiment.chain.covariance().diagonal())
+        poles = np.array([mode.pole for mode in truth.modes], dtype=complex)
+        found = find_content(
+            clean.values, self._time_s, level, poles, truth.others, rules.energy_threshold, rules.trend_degree
+        )
+        kept = ~found.harmonic & [Pole(pole).within(self.scenario.analysis.band_hz) for pole in found.poles]
+        self._poles, self._weights = found.poles[kept], self._by_bus(found.weights[kept])  # the modes come first
+        self._lasting = (np.abs(waves(self._time_s, self._poles)) ** 2).sum(axis=0) / 2
+        self.energy = (self._lasting[:, None] * self._at_each_bus(self._weights))[: len(self.modes)]
+        self._slopes = functools.cache(self._find_slopes)
+
+    def bounds(self, sites: Sequence[int], chosen: Sequence[int]) -> Floats:
+        weights = self._white(self._weights, sites)
+        energy = self._lasting * self._squares(self._weights, sites, sites[:1]).sum(axis=1)
+        terms, places = _modelled(energy, self.scenario.scoring.energy_threshold, chosen)
+        information = pole_information(self._slopes(tuple(terms)), weights[terms])
+        variances = pole_variances(information, self._poles[terms], information.diagonal())
+        return np.sqrt(variances[2, places])
+
+    def _find_slopes(self, terms: tuple[int, ...]) -> Floats:
+        rho, degree = correlation(self.scenario.pmu), self.scenario.scoring.trend_degree
+        slopes = span_and_slopes(self._time_s, self._poles[list(terms)], rho, degree)[1]
+        return np.asarray(np.linalg.qr(slopes, mode="r"))
+
+
+class AmbientSurvey(Survey):
+    """It has the model of the bench's bound, without aliases. Many signals give way to a few mixtures of them."""
+
+    def __init__(self, experiment: Experiment, buses: Sequence[str]) -> None:
+        super().__init__(experiment, buses)
+        window, band_hz, rho = (
+            experiment.chain.clean_window,
+            self.scenario.analysis.band_hz,
+            correlation(self.scenario.pmu),
+        )
+        others = [pole for pole in experiment.truth.others if Pole(pole).within(band_hz)]
+        self._poles = poles = np.array([*(mode.pole for mode in self.modes), *others], dtype=complex)
+        pathways = tuple(pathway for pathway in experiment.pathways if pathway.source.density)
+        if not pathways:
+            raise InputError("placement for the modes needs a ringdown or a random excitation. Add [ambient].")
+        duration_s, unit = len(window.values) / window.rate, np.eye(len(window.channels))
+        spectrum = Spectrum(pathways, unit, rho, window.rate, duration_s, unit)
+        frequency_hz, width_hz = quadrature((1 / duration_s, window.rate / 2), poles)
+        self._bins, self._s = width_hz * duration_s, 2j * np.pi * frequency_hz
+        self._noise = spectrum.noise_density(frequency_hz)
+        powers = [pathway.source.density(frequency_hz) for pathway in pathways if pathway.source.density]
+        shapes, inputs = zip(*(pathway.residues(poles) for pathway in pathways), strict=True)
+        roots = [
+            way.response(self._s).mT * power[:, None, None] ** 0.5 for way, power in zip(pathways, powers, strict=True)
+        ]
+        self._root, self._shapes = self._by_bus(np.concatenate(roots, axis=1)), self._by_bus(shapes[0])
+        self._drives = self._by_bus(spectrum.drives(poles, list(inputs), float(np.median(poles.imag)) / (2 * np.pi)))
+        self._peak = 1 / np.abs(self._s[:, None] - poles) ** 2
+        self._power = self._peak * (
+            np.transpose(powers) @ np.array([(np.abs(each) ** 2).sum(axis=1) for each in inputs])
+        )
+        mean_square = (width_hz @ self._power)[:, None] * self._at_each_bus(self._shapes)
+        self.energy = len(window.values) * mean_square[: len(self.modes)]
+
+    def floors(self, sites: Sequence[int], chosen: Sequence[int]) -> Floats:
+        """As if each mode were alone, with only the height of its peak unknown."""
+        which = list(chosen)
+        weight = self._weights(self._spectrum(self._white(self._root, sites)), self._white(self._shapes, sites))[
+            :, which
+        ]
+        by_sigma = 2 * self._poles[which].real * self._peak[:, which]
+        by_sigma -= np.average(by_sigma, axis=0, weights=weight)
+        return 1 / np.sqrt((weight * by_sigma**2).sum(axis=0) + 1e-100) / np.abs(self._poles[which])
+
+    def bounds(self, sites: Sequence[int], chosen: Sequence[int]) -> Floats:
+        root, shapes, drives = (self._white(values, sites) for values in (self._root, self._shapes, self._drives))
+        if shapes.shape[1] > _MOST_MIXTURES:
+            mixtures = best_combinations(shapes[list(chosen)], _MOST_MIXTURES).T
+            root, shapes, drives = root @ mixtures, shapes @ mixtures, drives @ mixtures
+        spectrum, rules = self._spectrum(root), self.scenario.scoring
+        terms, places = _modelled(self._weights(spectrum, shapes).sum(axis=0), rules.energy_threshold, chosen)
+        nodes = Nodes(self._s, self._bins, np.linalg.inv(np.linalg.cholesky(spectrum)))
+        smooth = nodes.smooth(rules.background_degree, centre_of(self.scenario.analysis.band_hz))
+        information = spectrum_information(nodes, self._poles[terms], shapes[terms], drives[terms], smooth)
+        return np.sqrt(pole_variances(information, self._poles[terms], information.diagonal())[2, places])
+
+    def _spectrum(self, root: Complexes) -> Complexes:
+        return root.mT @ root.conj() + self._noise[:, None, None] * np.eye(root.shape[2])
+
+    def _weights(self, spectrum: Complexes, shapes: Complexes) -> Floats:
+        """The square of each mode's share of the spectrum, times the bins at each frequency."""
+        parted = (shapes.T.conj() * np.linalg.solve(spectrum, shapes.T)).sum(axis=1).real
+        return self._bins[:, None] * np.minimum(parted * self._power, 1) ** 2 + 1e-300
+
+
+def _modelled(energy: Floats, threshold: float, chosen: Sequence[int]) -> tuple[Indices, Indices]:
+    """The terms of the bound's model, and the places of the chosen ones among them.
+
+    Terms a little under the threshold count too. Otherwise a search favours sets that just happen to leave them out.
+    """
+    terms = np.union1d(np.flatnonzero(energy > threshold / 4), chosen)
+    return terms, np.searchsorted(terms, chosen)
+
+
+def survey(scenario: Scenario, buses: Sequence[str], lone: bool = False, progress: Progress = silent) -> Survey:
+    """A `lone` PMU has no other to refer its angle to, and sees the swing of its frequency."""
+    wanted = ["frequency" if (lone or not buses[1:]) and name == "angle" else name for name in quantities(scenario)]
+    check_movable(scenario, buses)
+    if other := [name for name in wanted if name not in _AT_A_BUS]:
+        raise InputError(f'analysis.signals: "{other[0]}" is not among {listing(_AT_A_BUS)}, which placement can use.')
+    if len(buses) * len(wanted) > MAX_SIGNALS:
+        raise InputError(
+            f"{len(buses)} sites give {len(buses) * len(wanted)} signals, and the limit is {MAX_SIGNALS}. "
+            "Name fewer buses as the candidates."
+        )
+    analysis = scenario.analysis.model_copy(update={"signals": wanted})
+    experiment = simulated_experiment(with_buses(scenario, buses).model_copy(update={"analysis": analysis}), progress)
+    if not any(mode.within(analysis.band_hz) for mode in experiment.truth.modes):
+        raise InputError("the grid has no mode in the band. Widen analysis.band_hz.")
+    progress("Finding how the modes show at each bus", None)
+    return (AmbientSurvey if scenario.stationary else RingdownSurvey)(experiment, buses)
