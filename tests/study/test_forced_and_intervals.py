@@ -143,3 +143,12 @@ def test_an_invented_unstable_mode_is_counted_even_where_another_really_grows():
     claims = {"right": lambda y, rate: [pole(0.5, -0.01)], "more": lambda y, rate: [pole(0.5, -0.01), pole(2, -0.01)]}
     ranking = testbench.run(settings, claims, 2).ranking
     assert [(entry.wrong_verdicts, entry.invented_unstable) for entry in ranking] == [(0, 0), (0, 2)]
+
+
+@pytest.mark.parametrize(("snr_db", "warned"), [(20, False), (120, True)])
+def test_the_table_of_intervals_warns_when_the_bench_errs_more_than_the_noise(snr_db, warned):
+    def sure(y, rate):
+        return [Mode(WSCC9[0], damping_interval=(0.03, 0.04))]
+
+    table = tables.interval_table(testbench.run(quick(), [sure], 1, overrides={"pmu.snr_db": snr_db}))
+    assert any("floor is above the bound" in note for note in table.notes) == warned
