@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test lint accuracy benchmark reproduce pins
+.PHONY: install demo test lint check properties leaderboard accuracy benchmark reproduce pins
 
 install: $(INSTALLED)
 
@@ -25,6 +25,17 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+check: install
+	$(BIN)/testbench check --junit out/accuracy.xml --summary out/accuracy.md
+
+properties: install
+	TESTBENCH_PROFILE=long $(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet tests/testing
+
+leaderboard: install
+	$(BIN)/testbench sweep leaderboard --out out/leaderboard
+	$(BIN)/testbench report out/leaderboard --markdown reports/leaderboard.md
+	$(BIN)/python benchmarks/leaderboard.py out/leaderboard
+
 accuracy: install
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet -rP -m '' tests/modemeter/test_auto_accuracy.py tests/study/test_whatif.py
 
@@ -40,6 +51,7 @@ benchmark: install .venv-peers/installed
 	$(BIN)/python benchmarks/engine_speed.py
 	$(BIN)/python benchmarks/modes_speed.py
 	$(BIN)/python benchmarks/placement_speed.py reports/placement-speed.md
+	$(BIN)/python benchmarks/sweep_speed.py reports/sweep-speed.md
 	$(BIN)/python benchmarks/methods.py reports/methods.md
 
 reproduce: install

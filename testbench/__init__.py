@@ -13,9 +13,12 @@ if TYPE_CHECKING:
     from testbench.placement.result import Placement
     from testbench.scenario.load import load_scenario
     from testbench.scenario.schema import Scenario
+    from testbench.study.gate.check import check
     from testbench.study.modes import modes
     from testbench.study.results import Results
     from testbench.study.run import run
+    from testbench.study.sweep.results import Sweep
+    from testbench.study.sweep.run import sweep
     from testbench.study.whatif import whatif
 
 __all__ = [
@@ -25,10 +28,13 @@ __all__ = [
     "Results",
     "RunError",
     "Scenario",
+    "Sweep",
+    "check",
     "load_scenario",
     "modes",
     "place",
     "run",
+    "sweep",
     "whatif",
 ]
 
@@ -36,10 +42,13 @@ _HOMES = {
     "Placement": "placement.result",
     "Results": "study.results",
     "Scenario": "scenario.schema",
+    "Sweep": "study.sweep.results",
+    "check": "study.gate.check",
     "load_scenario": "scenario.load",
     "modes": "study.modes",
     "place": "placement.place",
     "run": "study.run",
+    "sweep": "study.sweep.run",
     "whatif": "study.whatif",
 }
 

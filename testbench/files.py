@@ -1,9 +1,13 @@
 """Where the built-in data lie, and how files are read and written."""
 
 import codecs
+import hashlib
 import os
 import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, BinaryIO
 
 from testbench.errors import InputError
 
@@ -54,13 +58,34 @@ def read_text(path: Path, limit_mb: int, comments_in_any_encoding: bool = False)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def check_version(data: Mapping[str, Any], newest: int) -> None:
+    """Refuse what a later release wrote."""
+    version = data.get("format_version", newest)
+    if isinstance(version, int | float) and version > newest:
+        raise InputError(
+            f"format_version: {version} is newer than this release reads ({newest}). Upgrade pmu-testbench."
+        )
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Write a file so that a reader, or a crash, leaves either the old content or the new."""
+    with replacing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """The same for content that comes piece by piece."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)

@@ -109,3 +109,17 @@ def matpower(folder, edges, passive=(), out=()):
 def placed_anywhere(**tables):
     """`quick`, with the absolute noise that comparing placements needs."""
     return quick(**{"pmu": {"buses": [1, 2, 3], "angle_noise_deg": 0.002}, **tables})
+
+
+ONE_MODE = "duration_s = 10\nsinusoid = [{frequency_hz = 0.6, damping_ratio = 0.05}]\npmu = {snr_db = 30}\n"
+"""The cheapest scenario file. Its mode is at `pole(0.6, 0.05)`."""
+
+FIT = """
+import numpy as np
+
+def fit(y, rate):
+    x = y[::6, 0]
+    a = np.linalg.lstsq(np.column_stack([x[1:-1], x[:-2]]), x[2:])[0]
+    return [np.log(np.roots([1, *-a])[0] + 0j) * rate / 6]
+"""
+"""A user's file with a quick estimator for that scenario."""

@@ -9,6 +9,8 @@ import pytest
 import modemeter
 from testbench import load_scenario
 from testbench.cli import main
+from testbench.study.sweep.plan import make_plan
+from testbench.study.sweep.study import builtin_studies, make_study, read_study
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,15 +31,27 @@ def test_python_examples_run(text, tmp_path, monkeypatch, capsys):
 
 
 @blocks("toml")
-def test_scenario_examples_are_valid(text, tmp_path):
+def test_scenario_and_study_examples_are_valid(text, tmp_path):
     (tmp_path / "example.toml").write_text(text)
-    assert load_scenario(tmp_path / "example.toml").duration_s > 0
+    if "scenarios = " in text:
+        name, data, folder = read_study(tmp_path / "example.toml")
+        assert make_plan(name, make_study(name, data), folder).conditions
+    else:
+        assert load_scenario(tmp_path / "example.toml").duration_s > 0
 
 
 def test_the_readmes_commands_succeed(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    lines = re.findall(r"^testbench (.*)", PAGES[0].read_text(), re.M)
-    assert {main(shlex.split(line, comments=True)) for line in lines} == {0}
+    (tmp_path / "mine.py").write_text(re.search(r"import numpy.*?(?=\nresults)", PAGES[0].read_text(), re.S)[0])
+    lines = re.findall(r"^testbench ([^#\n]*)", PAGES[0].read_text(), re.M)
+    lines = [f"{line} --trials 1" if line.startswith(("sweep", "check")) else line for line in lines]
+    assert {main(shlex.split(line)) for line in lines} == {0}
+
+
+@pytest.mark.parametrize("source", builtin_studies())
+def test_the_built_in_studies_are_valid(source):
+    name, data, folder = read_study(source)
+    assert len(make_plan(name, make_study(name, data), folder).conditions) > 1
 
 
 def test_the_guide_lists_every_method():

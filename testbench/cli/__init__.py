@@ -1,6 +1,7 @@
 """The `testbench` command. Each subcommand has a file that parses, calls the library and prints."""
 
 import argparse
+import importlib
 import io
 import logging
 import os
@@ -8,13 +9,14 @@ import sys
 from collections.abc import Sequence
 
 import testbench
-from testbench.cli import list_command, modes_command, place_command, reproduce_command, run_command, whatif_command
 from testbench.errors import BenchError, InputError
 from testbench.report.wording import printable
 
+_COMMANDS = ("list", "modes", "run", "sweep", "report", "replay", "check", "place", "whatif", "reproduce")
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Return 0 for success, 1 for a run that could not be scored, and 2 for bad input."""
+    """Return 0 for success, 1 for a failed check or a run that could not be scored, and 2 for bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has a degree sign or a user's letters
     parser = argparse.ArgumentParser(
@@ -24,8 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"pmu-testbench {testbench.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (list_command, modes_command, run_command, place_command, whatif_command, reproduce_command):
-        command.register(commands)
+    for name in _COMMANDS:
+        importlib.import_module(f"{__name__}.{name}_command").register(commands)
     options = parser.parse_args(arguments)
 
     log, handler = logging.getLogger("testbench"), _Notices()
@@ -43,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     finally:
         log.removeHandler(handler)
-    return 0
+    return getattr(options, "status", 0)  # a command sets it before it prints, for that may be cut short
 
 
 class _Notices(logging.Handler):

@@ -4,12 +4,12 @@ import argparse
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from testbench.errors import at
-from testbench.progress import Progress
+from testbench.progress import Progress, silent
 
 if TYPE_CHECKING:
     Commands = argparse._SubParsersAction[argparse.ArgumentParser]
@@ -36,15 +36,27 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--band", type=_band, metavar="LOW,HIGH", help="the band of interest in Hz (default 0.1,3)")
 
 
-def add_trial_options(parser: argparse.ArgumentParser) -> None:
-    """For a command that runs estimators on a scenario."""
-    parser.add_argument("scenario", metavar="SCENARIO", help="a built-in scenario or a TOML file")
+def add_estimators(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--estimator",
         action="append",
         metavar="NAME",
-        help='a built-in method, perhaps with options ("prony(order=20)"); all; or FILE.py:FUNCTION. May be repeated',
+        help='a built-in method, perhaps with options ("prony(order=20)"); all; FILE.py:FUNCTION; MODULE:FUNCTION; or '
+        '"program:COMMAND". NAME=... names it. May be repeated',
     )
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="processes on this machine (default: one for each core)"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster, such as tcp://127.0.0.1:8786")
+
+
+def add_trial_options(parser: argparse.ArgumentParser) -> None:
+    """For a command that runs estimators on a scenario."""
+    parser.add_argument("scenario", metavar="SCENARIO", help="a built-in scenario or a TOML file")
+    add_estimators(parser)
     parser.add_argument("--trials", type=int, metavar="N", help="how many realisations of noise and loss (default 20)")
     add_seed(parser)
     add_scenario_options(parser)
@@ -77,11 +89,11 @@ def overrides_of(options: argparse.Namespace) -> dict[str, Any]:
     return parse_overrides(options.set) | ({"analysis.band_hz": options.band} if options.band else {})
 
 
-def check_out(folder: Path | None) -> None:
+def check_out(folder: Path | None, flag: str = "--out") -> None:
     from testbench.report.folder import check_writable
 
     if folder:
-        with at("--out"):
+        with at(flag):
             check_writable(folder)
 
 
@@ -98,7 +110,7 @@ def print_json(data: dict[str, Any]) -> None:
 
 
 @contextmanager
-def working() -> Iterator[Progress]:
+def working(bar: bool = True) -> Iterator[Progress]:
     """Show progress, and send whatever an estimator prints, from Python or not, to standard error."""
     from testbench.report.terminal import progress_display
 
@@ -106,7 +118,7 @@ def working() -> Iterator[Progress]:
     saved = os.dup(1)
     os.dup2(2, 1)
     try:
-        with redirect_stdout(sys.stderr), progress_display() as progress:
+        with redirect_stdout(sys.stderr), progress_display() if bar else nullcontext(silent) as progress:
             yield progress
     finally:
         sys.stdout.flush()

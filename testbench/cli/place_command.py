@@ -82,7 +82,9 @@ def execute(options: argparse.Namespace) -> None:
 
 def _existing(given: list[int | str] | None) -> dict[str, Any]:
     parts = [str(item).partition("=") for item in given or ()]
-    wired = {bus: [far for far in lines.split("+") if far] for bus, equals, lines in parts if equals}
+    wired: dict[str, list[str]] = {}
+    for bus, _, lines in (part for part in parts if part[1]):
+        wired.setdefault(bus, []).extend(filter(None, lines.split("+")))
     return {"existing": [bus for bus, *_ in parts], "wired": wired} if parts else {}
 
 

@@ -13,6 +13,7 @@ from testbench.cli.common import (
     tell_report,
     working,
 )
+from testbench.errors import InputError
 
 if TYPE_CHECKING:
     from testbench.cli.common import Commands
@@ -45,6 +46,8 @@ def execute(options: argparse.Namespace) -> None:
     from testbench.study.run import DEFAULT_TRIALS
     from testbench.study.whatif import whatif
 
+    if len(dict(options.placement)) < len(options.placement):
+        raise InputError("--placement: two sets have the same name. Give each its own.")
     keys = {f"whatif.{key}": getattr(options, key) for key in ("lose_each", "add_each", "up_to", "random")}
     keys |= {"whatif.sets": dict(options.placement) or None, "placement.modes": options.modes}
     overrides = overrides_of(options) | {key: value for key, value in keys.items() if value is not None}

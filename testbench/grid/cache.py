@@ -53,11 +53,12 @@ def cached(inputs: tuple[Any, ...], compute: Callable[[], Value]) -> Value:
 
 
 @contextlib.contextmanager
-def remembering() -> Iterator[None]:
-    """Keep results in memory too, so that many placements share one simulation even if the disk has no room."""
-    token = _memory.set({} if _memory.get() is None else _memory.get())
+def remembering() -> Iterator[dict[str, Any]]:
+    """Keep results in memory too, so that many runs share one simulation even if they share no disk."""
+    memory = _memory.get()
+    token = _memory.set(memory := {} if memory is None else memory)
     try:
-        yield
+        yield memory
     finally:
         _memory.reset(token)
 

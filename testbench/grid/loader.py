@@ -3,10 +3,11 @@
 import io
 import json
 import logging
+import os
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ import numpy as np
 from testbench.errors import BenchError, InputError, listing
 from testbench.files import read_text
 from testbench.grid.case import MAX_FILE_MB, Case
+from testbench.grid.layout import spans
+from testbench.grid.raw_blocks import disconnected_buses, skipped_injections
 from testbench.grid.windings import open_idle_windings
 from testbench.progress import Progress, silent
 
@@ -52,12 +55,16 @@ def prepare_andes(progress: Progress = silent) -> None:
     """Let ANDES generate its code, if this is the first use of this version on this machine."""
     import andes
     from andes.utils.paths import get_pycode_path
+    from filelock import FileLock
 
-    index = Path(get_pycode_path()) / "__init__.py"
-    if not index.is_file() or f"'{andes.__version__}'" not in index.read_text():
-        progress("ANDES is generating its model code, once on this machine (about 15 s)", None)
-        with quiet():
-            andes.System(default_config=True, no_output=True, no_undill=True).prepare(quick=True)
+    folder = Path(get_pycode_path())
+    lock, index = folder.with_name(f"{folder.name}.lock"), folder / "__init__.py"
+    # Workers that start together must not read code that another is still writing.
+    with FileLock(lock) if os.access(folder.parent, os.W_OK) or not folder.parent.exists() else nullcontext():
+        if not index.is_file() or f"'{andes.__version__}'" not in index.read_text():
+            progress("ANDES is generating its model code, once on this machine (about 15 s)", None)
+            with quiet():
+                andes.System(default_config=True, no_output=True, no_undill=True).prepare(quick=True)
 
 
 def read_case(case: Case, dynamic: bool = True) -> tuple[System, list[str]]:
@@ -81,16 +88,18 @@ def read_case(case: Case, dynamic: bool = True) -> tuple[System, list[str]]:
             for model, rows in tables.items():
                 for row in rows:
                     system.add(model, row)
+            skipped: list[str] = []
             reader = {".xlsx": xlsx.read, ".raw": psse.read}.get(case.path.suffix.lower())
             if reader:
                 reader(system, str(case.path))
             if reader is psse.read:
                 open_idle_windings(system, case.path)
+                skipped = _mend_raw(system, case.path)
             if case.dyr and not psse.read_add(system, str(case.dyr)):
                 raise ValueError(" ".join(log[-2:]))
             _refuse_unknown_models(case, log)
             _check_content(system, case, dynamic)
-            changes = _switch_off_events(system) + _settle_frequency(system, case) + _doubts(system)
+            changes = skipped + _switch_off_events(system) + _settle_frequency(system, case) + _doubts(system)
         except InputError:
             raise
         except Exception as error:  # the parsers fail in whatever way the damage leads them to
@@ -142,6 +151,15 @@ def _refuse_unknown_models(case: Case, log: list[str]) -> None:
             f"{case.dyr or case.path} uses models that ANDES does not have: {listing(dict.fromkeys(unknown))}. "
             "Without them the modes would be those of another grid. Replace or remove them."
         )
+
+
+def _mend_raw(system: System, raw: Path) -> list[str]:
+    """ANDES takes a disconnected bus for a live one, and passes over some devices in silence."""
+    off, skipped = disconnected_buses(raw), skipped_injections(raw)
+    for k, bus in enumerate(system.Bus.idx.v):
+        system.Bus.u.v[k] *= str(bus) not in off
+    notice = "ANDES does not read DC lines, FACTS, GNE devices or induction machines from a raw file"
+    return [f"{notice}. Those at bus {spans(sorted(skipped))} are left out."] if skipped else []
 
 
 def _check_content(system: System, case: Case, dynamic: bool) -> None:

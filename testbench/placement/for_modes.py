@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pulp
 
-from testbench.errors import InputError, at, listing
+from testbench.errors import InputError, RunError, at, listing
 from testbench.grid.truth import TrueMode
 from testbench.placement.moving import with_buses
 from testbench.placement.observability import describe, least
@@ -48,22 +48,27 @@ def place_for_modes(
         with at(name):
             found = surveys[k] if surveys else survey(scenario, buses, add + len(problem.existing) == 1, progress)
             chosen, left_out = modes_in_reach(found, wants.modes)
-        views.append((name, scenario, found, chosen))
+        views.append((name, found, chosen))
         notices += [f"{name}: {notice}" for notice in (*found.experiment.notices, *left_out)]
 
     def worst(choice: Choice, floor: bool = False) -> float:
         sites = sorted(place[site] for site in (*problem.existing, *choice))
-        return max(float((found.floors if floor else found.bounds)(sites, chosen).max()) for *_, found, chosen in views)
+        return max(float((found.floors if floor else found.bounds)(sites, chosen).max()) for _, found, chosen in views)
 
     def bounds(choice: Choice) -> tuple[ModeBound, ...]:
         where = [problem.network.buses[site] for site in sorted([*problem.existing, *choice])]
-        return tuple(bound for name, scenario, _, chosen in views for bound in _bounds(name, scenario, where, chosen))
+        return tuple(
+            bound for name, found, chosen in views for bound in _bounds(name, found, scenarios[name], where, chosen)
+        )
 
     progress(f"Searching for the best {add}", None)
     rules.deadline = deadline = time.monotonic() + wants.time_limit_s
-    ranked = best_sets(partial(worst, floor=True), worst, rules.allow, free, rules.starts(), deadline)
-    if time.monotonic() > deadline:
-        notices.append("The time limit cut the search short, so another run may give another set.")
+    if few := math.comb(len(free), add) <= _FINALISTS:
+        ranked: Iterator[Choice] = filter(rules.allow, itertools.combinations(free, add))
+    else:
+        ranked = best_sets(partial(worst, floor=True), worst, rules.allow, free, rules.starts(), deadline)
+        if time.monotonic() > deadline:
+            notices.append("The time limit cut the search short, so another run may give another set.")
     finalists = {choice: bounds(choice) for choice in itertools.islice(ranked, _FINALISTS)}
     best = min(
         finalists, key=lambda choice: sorted((b.bound_damping or math.inf for b in finalists[choice]), reverse=True)
@@ -73,7 +78,7 @@ def place_for_modes(
         rules.wiring(best) or {},
         tuple(notices),
         objective="bound",
-        optimal=math.comb(len(free), add) <= _FINALISTS,
+        optimal=few,
         bounds=finalists[best],
         seconds=time.monotonic() - began,
     )
@@ -104,16 +109,22 @@ def modes_in_reach(found: Survey, wanted: str | list[int] | None) -> tuple[list[
     return np.compress(reached, chosen).tolist(), [f"{fact}, and is left out."] if lost else []
 
 
-def _bounds(name: str, scenario: Scenario, buses: Sequence[str], chosen: Sequence[int]) -> Iterator[ModeBound]:
-    """As `testbench run` gives them."""
-    targets = find_yardstick(simulated_experiment(with_buses(scenario, buses), silent), BOUND_PATTERNS, 0)[0].targets
-    return (
-        ModeBound(name, k, targets[k].frequency_hz, targets[k].damping_ratio, targets[k].bound_damping) for k in chosen
-    )
+def _bounds(
+    name: str, found: Survey, scenario: Scenario, buses: Sequence[str], chosen: Sequence[int]
+) -> list[ModeBound]:
+    """As `testbench run` gives them. There are none if nothing arrives from these PMUs, or nothing moves there."""
+    try:
+        targets = find_yardstick(simulated_experiment(with_buses(scenario, buses), silent), BOUND_PATTERNS, 0)[
+            0
+        ].targets
+        values = [target.bound_damping for target in targets]
+    except RunError:
+        values = [None] * len(found.modes)
+    return [ModeBound(name, k, found.modes[k].frequency_hz, found.modes[k].damping_ratio, values[k]) for k in chosen]
 
 
 class _Sites:
-    """Which sets are allowed, when only the budget matters. A PMU then measures its voltage alone."""
+    """Which sets are allowed, when only the budget matters. A new PMU then measures its voltage alone."""
 
     def __init__(self, problem: Problem, free: Choice, deadline: float) -> None:
         self.problem, self.free, self.add, self.deadline = problem, free, problem.wants.add or 0, deadline
@@ -129,9 +140,10 @@ class _Sites:
         return self.wiring(choice) is not None
 
     def wiring(self, choice: Choice) -> Wiring | None:
-        wiring = {site: self.problem.wired.get(site, ()) for site in (*self.problem.existing, *choice)}
-        budget = self.problem.wants.budget
-        return wiring if budget is None or self.problem.cost(wiring) <= budget else None
+        problem, budget = self.problem, self.problem.wants.budget
+        wiring = {site: problem.lines_for(site)[: problem.most_currents(site)] for site in problem.existing}
+        wiring |= dict.fromkeys(choice, ())
+        return wiring if budget is None or problem.cost(wiring) <= budget else None
 
     def starts(self) -> Iterator[Choice]:
         yield self.first

@@ -43,4 +43,5 @@ def read_grid(grid: str | Path | Any, progress: Progress = silent) -> Drawing:
 def _from_andes(name: str, progress: Progress) -> Drawing:
     grid, injecting, stars = runs.connections(find_case(name, dynamic=False), progress)
     links = [Link(b.from_bus, b.to_bus, -1 / (b.admittance[1] or 1), b.closed) for b in grid.branches]
-    return Drawing(grid.name, grid.buses, links, set(injecting), [(a, b) for a, b in grid.ties], frozenset(stars))
+    joined = [(near, far) for near, far in grid.ties]
+    return Drawing(grid.name, grid.buses, links, set(injecting), joined, frozenset(stars), notices=grid.notices)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from testbench.errors import InputError
+from testbench.errors import InputError, at
+from testbench.placement.network import Network
 from testbench.placement.result import bus_id
 from testbench.pmu.noise import noise_level
 from testbench.pmu.recording import ROTOR_QUANTITIES, Channel
@@ -21,6 +22,15 @@ def with_buses(scenario: Scenario, buses: Sequence[str]) -> Scenario:
     return scenario.model_copy(
         update={"pmu": pmu, "network": scenario.network.model_copy(update=cut(scenario.network))}
     )
+
+
+def check_by_bus(scenario: Scenario, network: Network) -> None:
+    """A setting by bus may name any bus that could get a PMU."""
+    for name, table in (("pmu", scenario.pmu), ("network", scenario.network)):
+        for key, setting in table:
+            with at(f"{name}.{key}"):
+                for bus in setting if isinstance(setting, dict) else ():
+                    network.bus(bus)
 
 
 def quantities(scenario: Scenario) -> list[str]:

@@ -90,6 +90,8 @@ class Network:
 
     def between(self, near: int, far: int) -> list[int]:
         """The positions of the lines that join two buses."""
+        if near == far:
+            raise InputError(f"both ends are bus {self.buses[near]}, or closed switches join them to it. Name a line.")
         if found := [k for k in self.lines_at[near] if self.lines[k].far(near) == far]:
             return found
         raise InputError(
@@ -130,8 +132,9 @@ def make_network(
         passive = {node[str(bus)] for bus in zero_injection} | drawing.stars
         if wrong := passive & injecting:
             notices.append(f"Bus {spans([*wrong])} has a load or a source in the case, but is taken as zero-injection.")
-        # The user knows of injections that the case may lack.
-        live = {bus for island in nx.connected_components(graph) if island - passive for bus in island}
+        # A case with no injection at all is a bare drawing, and the user's list says where they are.
+        islands = (island for island in nx.connected_components(graph) if (island <= live if live else len(island) > 1))
+        live = {bus for island in islands if island - passive for bus in island}
     if not live:
         raise InputError(f'the grid "{drawing.name}" has no load or source in service, so there is nothing to observe.')
 

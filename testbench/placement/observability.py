@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 
 from testbench.errors import InputError
 from testbench.placement.impossible import check_possible, why_impossible
@@ -30,7 +31,7 @@ def observe(problem: Problem, progress: Progress = silent) -> Placement:
     if redundancy and redundancy.proven:
         program.limit(-program.channels, redundancy.value + _SLACK)
         wiring = solver.improve(last, wiring).wiring
-    lower = max(best.bound, 0)
+    lower = best.bound
     return describe(
         problem,
         _with_spare_channels_used(problem, wiring),
@@ -64,7 +65,7 @@ def least(problem: Problem, deadline: float) -> tuple[Solver, Best]:
     objective = program.count if wants.minimise == "count" else program.cost
     if (best := solver.improve(objective, start) if start else solver.minimise(objective)) is None:
         raise why_impossible(problem, deadline)
-    return solver, best
+    return solver, replace(best, bound=max(best.bound, 0))
 
 
 def describe(problem: Problem, wiring: Wiring, notices: tuple[str, ...] = (), **findings: object) -> Placement:

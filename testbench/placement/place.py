@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from testbench.errors import InputError, at, listing
 from testbench.grid.cache import remembering
 from testbench.placement.grids import read_grid
-from testbench.placement.moving import with_buses
+from testbench.placement.moving import check_by_bus, with_buses
 from testbench.placement.observability import observe
 from testbench.placement.problem import make_problem
 from testbench.placement.result import Placement
@@ -68,6 +68,8 @@ def find_placement(grid: Any, wants: Requirements, scenarios: Mapping[str, Scena
         raise InputError(f"placement needs scenarios on one grid, and these have: {names}.")
     with remembering(), threadpool_limits(1):
         problem = make_problem(read_grid(grid, progress), wants)
+        for scenario in scenarios.values():
+            check_by_bus(scenario, problem.network)
         if not wants.add:
             return observe(problem, progress)
         from testbench.placement.for_modes import place_for_modes

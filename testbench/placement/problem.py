@@ -62,7 +62,10 @@ def make_problem(drawing: Drawing, wants: Requirements) -> Problem:
     with at("prices.bus"):
         site_prices = {network.bus(bus): price for bus, price in wants.prices.bus.items()}
     with at("existing"):
-        wired = {network.bus(bus): _channels(network, network.bus(bus), far) for bus, far in wants.wired.items()}
+        far_buses: dict[int, list[int | str]] = {}
+        for bus, far in wants.wired.items():  # several may be one bus, joined by switches
+            far_buses.setdefault(network.bus(bus), []).extend(far)
+        wired = {site: _channels(network, site, far) for site, far in far_buses.items()}
         existing = frozenset({network.bus(bus) for bus in wants.existing} | wired.keys())
         if both := existing & forbidden:
             raise InputError(f"bus {network.listed(both)} has a PMU, and is forbidden too. Drop one of the two.")

@@ -104,7 +104,7 @@ class Placement:
         if self.lower_bound is None:
             return None
         value = self.count if self.objective == "count" else self.cost
-        return 0.0 if self.optimal else 1 - self.lower_bound / value
+        return 0.0 if self.optimal or not value else 1 - self.lower_bound / value
 
     @property
     def worst_bound(self) -> float | None:

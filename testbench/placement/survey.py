@@ -14,6 +14,7 @@ from testbench.placement.moving import check_movable, quantities, with_buses
 from testbench.pmu.noise import correlation, noise_level, quantum
 from testbench.pmu.recording import Channel
 from testbench.progress import Progress, silent
+from testbench.scenario.base import for_bus
 from testbench.scenario.schema import Scenario
 from testbench.scoring.bound import pole_variances, span_and_slopes
 from testbench.scoring.content import find_content
@@ -44,9 +45,12 @@ class Survey:
         self.level = np.array(
             [[np.hypot(noise_level(c, pmu), quantum(c, pmu) / 12**0.5) for c in row] for row in channels]
         )
+        network = self.scenario.network
+        arrived = [(1 - for_bus(network.loss, bus)) * (1 - for_bus(network.burst_loss, bus)) for bus in buses]
+        self.level /= np.sqrt(np.maximum(arrived, 1e-9))
 
     def bounds(self, sites: Sequence[int], chosen: Sequence[int]) -> Floats:
-        """About the bound on the damping of some `modes`, with PMUs at some of the `buses`. No sample is lost."""
+        """About the bound on the damping of some `modes`, with PMUs at some of the `buses`. Loss counts as noise."""
         raise NotImplementedError
 
     def floors(self, sites: Sequence[int], chosen: Sequence[int]) -> Floats:

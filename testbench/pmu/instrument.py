@@ -6,7 +6,6 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.signal import oaconvolve
 
 from modemeter.arrays import Complexes, Floats
 from testbench.grid.trajectory import Trajectory
@@ -64,6 +63,8 @@ class Instrument:
 
         A clock that is ahead by an offset samples that much too early, and sees the carrier that much behind.
         """
+        from scipy.signal import oaconvolve
+
         half, rate = len(self.weights) // 2, self.sample_rate
         ticks = np.arange(np.floor(stamps_s[0] * rate) - half - 2, np.ceil(stamps_s[-1] * rate) + half + 3)
         samples = phasor(ticks / rate - clock_offset_s) * np.exp(-2j * np.pi * self.nominal_hz * clock_offset_s)

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import lfilter
 
 from modemeter.arrays import Floats
 from modemeter.steps.trend import remove_trend
@@ -24,6 +23,8 @@ def unit_noise(generator: np.random.Generator, frames: int, rho: float) -> Float
     white = generator.standard_normal(frames)
     if not rho:
         return white
+    from scipy.signal import lfilter
+
     white[1:] *= math.sqrt(1 - rho**2)
     return lfilter([1], [1, -rho], white)
 

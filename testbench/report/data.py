@@ -106,7 +106,7 @@ def run_data(results: "Results") -> dict[str, Any]:
 
 def trials_data(results: "Results") -> dict[str, list[dict[str, Any]]]:
     """Every estimate of every trial, by estimator."""
-    return {name: [_outcome(outcome) for outcome in outcomes] for name, outcomes in results.outcomes.items()}
+    return {name: [outcome_data(outcome) for outcome in outcomes] for name, outcomes in results.outcomes.items()}
 
 
 def _pole(pole: Pole) -> dict[str, float]:
@@ -156,7 +156,7 @@ def _estimate(mode: Mode) -> dict[str, Any]:
     return {**_pole(mode), **ends, "forced": bool(mode.forced)}
 
 
-def _outcome(outcome: "Outcome") -> dict[str, Any]:
+def outcome_data(outcome: "Outcome") -> dict[str, Any]:
     figures = ("loss", "wrong_verdict", "invented_unstable", "forcing_flagged", "false_flags", "failure", "seconds")
     return {
         "matched": [_estimate(mode) if mode else None for mode in outcome.matched],

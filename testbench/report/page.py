@@ -54,14 +54,20 @@ def render(results: Results) -> str:
     )
 
 
-def fill(template: str, scenario: Scenario, site: Site | None, estimators: Sequence[Estimator], **values: Any) -> str:
+def from_template(template: str, **values: Any) -> str:
     """A template within frame.html. It escapes every value, so names from a user's files stay text."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("testbench.report", "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    return templates.get_template(template).render(
+    return templates.get_template(template).render(plotly=get_plotlyjs(), **values)
+
+
+def fill(template: str, scenario: Scenario, site: Site | None, estimators: Sequence[Estimator], **values: Any) -> str:
+    """The page of one scenario, with its grid and the way to repeat it."""
+    return from_template(
+        template,
         description=scenario.description,
         site=site,
         grid=grid_charts.grid_chart(site, scenario) if site else None,
@@ -71,7 +77,6 @@ def fill(template: str, scenario: Scenario, site: Site | None, estimators: Seque
         scenario_file=SCENARIO_FILE,
         scenario=to_toml(scenario),
         versions=versions(),
-        plotly=get_plotlyjs(),
         **values,
     )
 

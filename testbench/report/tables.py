@@ -1,12 +1,13 @@
 """The tables that the terminal and the page both show."""
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from testbench.errors import listing
-from testbench.report.wording import count, figure, share
+from testbench.report.wording import count, figure, printable, share
 
 if TYPE_CHECKING:
     from testbench.study.modes import GridModes
@@ -24,8 +25,20 @@ class Table:
     notes: tuple[str, ...] = ()
 
 
-def to_markdown(table: Table) -> str:
-    """A heading, the table and its notes. The cells must be our own text: they are not escaped."""
+def markdown_text(text: str) -> str:
+    r"""A user's text, which stays text.
+
+    >>> print(markdown_text("a|b <i> pmu.snr_db _x_ [1](2)"))
+    a\|b \<i> pmu.snr_db \_x\_ \[1](2)
+    """
+    return re.sub(r"[\\`*\[<|&~$#]|(?<!\w)_|_(?!\w)", r"\\\g<0>", " ".join(printable(text).split("\n")))
+
+
+def to_markdown(table: Table, escape: bool = False) -> str:
+    """A heading, the table and its notes. Unless they are escaped, the cells must be our own text."""
+    if escape:
+        columns, *rows = (tuple(map(markdown_text, cells)) for cells in (table.columns, *table.rows))
+        table = Table(markdown_text(table.title), columns, rows, table.words, table.notes)
     rule = tuple("---" if k in table.words else "--:" for k in range(len(table.columns)))
     lines = "\n".join(f"| {' | '.join(cells)} |" for cells in (table.columns, rule, *table.rows))
     return "\n\n".join([f"## {table.title}", lines, *table.notes])

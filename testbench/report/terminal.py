@@ -1,8 +1,10 @@
 """Tables and progress in a terminal."""
 
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 from rich import box
 from rich import progress as bars
@@ -13,6 +15,8 @@ from rich.text import Text
 from testbench.progress import Progress
 from testbench.report.tables import Table
 from testbench.report.wording import printable
+
+_EVERY_S = 15.0
 
 
 def _console() -> Console:
@@ -44,7 +48,7 @@ def show(table: Table) -> None:
 
 @contextmanager
 def progress_display() -> Iterator[Progress]:
-    """A bar on standard error, or one line for each stage if that is not a terminal."""
+    """A bar on standard error, or a line now and then if that is not a terminal."""
     console = Console(stderr=True, markup=False, highlight=False)
     columns = (
         bars.TextColumn("{task.description}"),
@@ -53,6 +57,8 @@ def progress_display() -> Iterator[Progress]:
         bars.TimeRemainingColumn(),
     )
     tasks: dict[str, bars.TaskID] = {}
+    began: dict[str, float] = {}
+    told: dict[str, float] = {}
     with bars.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as display:
 
         def report(stage: str, share: float | None) -> None:
@@ -62,6 +68,10 @@ def progress_display() -> Iterator[Progress]:
                 tasks[stage] = display.add_task(stage, total=None if share is None else 1)
                 if not console.is_terminal:
                     print(f"{stage}...", file=sys.stderr)
+                began[stage] = told[stage] = time.monotonic()
             display.update(tasks[stage], completed=share)
+            if share and not console.is_terminal and (now := time.monotonic()) > told[stage] + _EVERY_S:
+                told[stage], left = now, timedelta(seconds=round((now - began[stage]) * (1 / share - 1)))
+                print(f"{stage}: {share:.0%}, about {left} left", file=sys.stderr)
 
         yield report

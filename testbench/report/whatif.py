@@ -24,6 +24,7 @@ _TITLES = {
     "best": "The best sets, by their bound",
     "random": "Random sets",
 }
+_CLOSE = 1.1
 LEGEND = (
     "Errors are those of the damping, in points, for the worst of the modes compared. Predicted is the Cramér-Rao "
     "bound, and measured the RMSE over the trials that found the mode. Found is the share of trials with the mode "
@@ -53,6 +54,7 @@ def comparison_data(found: Comparison) -> dict[str, Any]:
             for entry in found.entries
         ],
         "agreement": {estimator.name: found.agreement(estimator.name) for estimator in found.estimators},
+        "agreement_where_found": {each.name: found.agreement(each.name, found_only=True) for each in found.estimators},
         "visibility": survey and {"buses": [bus_id(bus) for bus in survey.buses], "energy": survey.energy.tolist()},
         "notices": list(found.notices),
         "scenario": found.scenario.model_dump(exclude_none=True),
@@ -84,14 +86,18 @@ def headline(found: Comparison) -> list[str]:
             if helps
             else "No candidate lowers the worst bound."
         )
+        close = [e.buses[-1] for e in added if e is not best and e.predicted <= _CLOSE * best.predicted]
+        lines += [f"Bus {listing(close, 12)} would do within a tenth as well."] * bool(helps and close)
     lines.append(f"With the PMUs at {listing(base.buses, 12)}, the worst damping error in points is {errors(base)}.")
     if lost := [entry for entry in found.entries if entry.kind == "lost"]:
         worst = max(lost, key=lambda entry: entry.predicted)
         lines.append(f"It is worst {worst.name.replace('without', 'without the PMU at bus')}: {errors(worst)}.")
     for estimator in found.estimators:
         if (agreement := found.agreement(estimator.name)) is not None:
+            narrow = found.agreement(estimator.name, found_only=True)
+            where = f", and {narrow:.2f} where it finds every mode" if narrow not in (None, agreement) else ""
             lines.append(
-                f"The errors of {estimator.name} and the prediction have a rank correlation of {agreement:.2f}."
+                f"The errors of {estimator.name} and the prediction have a rank correlation of {agreement:.2f}{where}."
             )
         if failures := sum(entry.measured[estimator.name].failures for entry in found.entries):
             lines.append(f"{estimator.name} failed in {count(failures, 'trial')}.")

@@ -1,5 +1,6 @@
 """Find, read and write scenario files."""
 
+import copy
 import os
 import tomllib
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ import tomli_w
 from pydantic import ValidationError
 
 from testbench.errors import InputError, at, choices
-from testbench.files import BUILTIN, expand_home, read_text
+from testbench.files import BUILTIN, check_version, expand_home, read_text
 from testbench.grid.case import builtin_grids, looks_like_path
 from testbench.scenario.messages import explain
 from testbench.scenario.overrides import apply_override
@@ -40,20 +41,21 @@ def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | 
     >>> load_scenario("kundur-line-trip", {"pmu.snr_db": 25}).pmu.snr_db
     25.0
     """
-    data = source.model_dump(exclude_none=True) if isinstance(source, Scenario) else _read(source)
+    data = source.model_dump(exclude_none=True) if isinstance(source, Scenario) else read_scenario(source)
     with at(label(source)):
-        version = data.get("format_version", FORMAT_VERSION)
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise InputError(
-                f"format_version: {version} is newer than this release reads ({FORMAT_VERSION}). Upgrade pmu-testbench."
-            )
-        for key, value in (overrides or {}).items():
-            apply_override(data, key, value)
-        _anchor_paths(data, Path.cwd())
-        try:
-            return Scenario.model_validate(_without_removed_keys(data))
-        except ValidationError as failure:
-            raise InputError(explain(failure)) from None
+        return make_scenario(data, overrides)
+
+
+def make_scenario(data: Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """The same, from the keys of a file."""
+    check_version(keys := copy.deepcopy(dict(data)), FORMAT_VERSION)
+    for key, value in (overrides or {}).items():
+        apply_override(keys, key, value)
+    anchor_paths(keys, Path.cwd())
+    try:
+        return Scenario.model_validate(_without_removed_keys(keys))
+    except ValidationError as failure:
+        raise InputError(explain(failure)) from None
 
 
 def label(source: str | Path | Scenario) -> str:
@@ -68,21 +70,24 @@ def to_toml(scenario: Scenario) -> str:
     return tomli_w.dumps({key: value for key, value in data.items() if value != []})
 
 
-def _read(source: str | Path) -> dict[str, Any]:
+def read_scenario(source: str | Path) -> dict[str, Any]:
     path = builtin_scenarios().get(str(source), Path(source))
     if not os.path.isfile(path) and not looks_like_path(str(source)):  # noqa: PTH113  (never raises)
         raise InputError(
             f'"{source}" is neither a built-in scenario nor a file. {choices(str(source), builtin_scenarios())}'
         )
-    try:
-        data = tomllib.loads(read_text(path, MAX_FILE_MB))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{source} is not valid TOML: {error}. Correct that line.") from None
-    _anchor_paths(data, path.resolve().parent)
+    anchor_paths(data := read_toml(path), path.resolve().parent)
     return data
 
 
-def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, MAX_FILE_MB))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+
+
+def anchor_paths(data: dict[str, Any], folder: Path) -> None:
     for key in ("grid", "dyr"):
         name = data.get(key)
         if isinstance(name, str) and name not in builtin_grids() and looks_like_path(name):

@@ -1,6 +1,7 @@
 """Turn a validation failure into a sentence that names the place, the value and the way out."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -9,6 +10,7 @@ from testbench.errors import choices
 from testbench.scenario.events import EVENT_TYPES
 from testbench.scenario.excitation import EXCITATIONS
 from testbench.scenario.placement import PLANNING, Prices
+from testbench.scenario.require import Require
 from testbench.scenario.schema import Scenario
 from testbench.scenario.sinusoids import Sinusoid
 
@@ -24,14 +26,19 @@ _EXPECTED = {
 }
 
 
-def explain(failure: ValidationError, within: tuple[str, ...] = ()) -> str:
+def explain(
+    failure: ValidationError,
+    within: tuple[str, ...] = (),
+    table_at: Callable[[list[Any]], type[BaseModel]] | None = None,
+) -> str:
     """The first fault. A mistyped key goes first, because it also makes the right one look missing.
 
     `within` is the table that was validated, if it was not a whole scenario.
+    `table_at` finds the tables of another kind of file.
     """
     error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     path = [part for part in error["loc"] if part not in ("(list)", "(word)")]
-    value, kind, table = error["input"], error["type"], _table_at([*within, *path[:-1]])
+    value, kind, table = error["input"], error["type"], (table_at or _table_at)([*within, *path[:-1]])
     if path[:1] == ["event"] and len(path) > 2:
         del path[2]  # the event's type, which is not part of the key
     place = ".".join(str(part + 1 if isinstance(part, int) else part) for part in path)
@@ -63,6 +70,8 @@ def _table_at(path: list[int | str]) -> type[BaseModel]:
         return EVENT_TYPES[str(path[2])]
     if path[:1] == ["sinusoid"]:
         return Sinusoid
+    if path[:1] == ["require"]:
+        return Require
     if path == ["placement", "prices"]:
         return Prices
     if path and path[0] in (optional := EXCITATIONS | PLANNING):

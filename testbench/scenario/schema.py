@@ -2,13 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from modemeter import DEFAULT_BAND_HZ
 from testbench.scenario.base import Buses, NotNegative, PerPmu, Positive, Table, between
 from testbench.scenario.events import Event
 from testbench.scenario.excitation import EXCITATIONS, Ambient, Forcing, Probing
 from testbench.scenario.placement import PLANNING, Requirements, WhatIf
+from testbench.scenario.require import Require, as_list
 from testbench.scenario.sinusoids import Sinusoid
 
 FORMAT_VERSION = 1
@@ -101,6 +102,7 @@ class Scoring(Table):
     background_degree: Annotated[int, Field(ge=0, le=6)] = 2
     frequency_limit: Annotated[float, Field(gt=0, le=0.5)] = 0.02
     timeout_s: Annotated[float, Field(gt=0, le=1e6)] = 60.0
+    memory_mb: Annotated[float, Field(ge=100)] = 4000.0
 
 
 class Scenario(Table):
@@ -125,6 +127,7 @@ class Scenario(Table):
     scoring: Scoring = Scoring()
     placement: Requirements | None = None
     whatif: WhatIf | None = None
+    require: Annotated[list[Require], BeforeValidator(as_list)] = Field(default=[])
 
     @property
     def excited(self) -> bool:

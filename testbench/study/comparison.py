@@ -75,16 +75,18 @@ class Comparison:
     survey: Survey | None
     notices: tuple[str, ...]
 
-    def agreement(self, estimator: str) -> float | None:
+    def agreement(self, estimator: str, found_only: bool = False) -> float | None:
         """Spearman's correlation of the predicted and the measured worst errors, over the different placements.
 
-        None if there are fewer than three, or if either is the same for all.
+        Those with a missed mode share the last place, or are left out. None if there are fewer than three, or if
+        either error is the same for all.
         """
         from scipy.stats import spearmanr
 
         pairs = {frozenset(e.buses): (e.predicted, e.measured[estimator].worst) for e in self.entries}
-        predicted, measured = zip(*pairs.values(), strict=True)
-        if len(pairs) < 3 or len(set(predicted)) == 1 or len(set(measured)) == 1:
+        kept = [pair for pair in pairs.values() if math.isfinite(pair[1]) or not found_only]
+        predicted, measured = ([pair[side] for pair in kept] for side in (0, 1))
+        if len(kept) < 3 or len(set(predicted)) == 1 or len(set(measured)) == 1:
             return None
         return float(spearmanr(predicted, measured).statistic)
 

@@ -1,18 +1,13 @@
-"""Find estimators by name, and call them so that one that fails costs only its own trial."""
+"""Find estimators by what the user calls them."""
 
 import ast
-import hashlib
-import importlib.util
-import inspect
+import functools
 import numbers
+import os
 import re
-import signal
-import sys
-import threading
-import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -20,17 +15,25 @@ import numpy as np
 
 import modemeter
 from modemeter import Mode
-from testbench.errors import InputError, at, choices, listing
-from testbench.files import expand_home, read_bytes
+from testbench.errors import InputError, at, choices
+from testbench.files import expand_home
 from testbench.pmu.recording import Recording
+from testbench.study.outside.bundle import digest
+from testbench.study.outside.program import program
+from testbench.study.outside.sources import Source, in_file, in_module
 
 Spec = str | Callable[..., Any]
 MAX_POLES = 10_000
+ENTRY_POINTS = "testbench.estimators"
+_OWN = "Your own is given as FILE.py:FUNCTION, MODULE:FUNCTION or program:COMMAND."
 
 
 @dataclass(frozen=True)
 class Estimator:
-    """A built-in method with its options, or a user's function. `spec` is its name for `--estimator`, if it has one."""
+    """A built-in method with its options, a user's function, or its `Source`.
+
+    `spec` is its name for `--estimator`, if it has one.
+    """
 
     name: str
     method: Spec
@@ -41,6 +44,11 @@ class Estimator:
     def told_order(self) -> bool:
         """Whether it was handed the model order, which the others have to find."""
         return any(self.options.get(name) is not None for name in ("order", "modes"))
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """What its answers depend on, beside the bench's own code."""
+        return digest(getattr(self.method, "fingerprint", self.method), sorted(self.options.items()))
 
     def __call__(self, recording: Recording, band_hz: Sequence[float]) -> tuple[Mode, ...]:
         """All the modes that it finds, in the band or not. It gets a copy of the samples, the rate and no more."""
@@ -66,49 +74,90 @@ def _check_claims(mode: Mode) -> None:
 
 
 def find_estimators(specs: Spec | Iterable[Spec] | Mapping[str, Spec] | None) -> list[Estimator]:
-    """Estimators with distinct names. A mapping gives the names; a spec that is repeated counts once.
+    """Estimators with distinct names. A mapping gives the names; a spec that is repeated counts once."""
+    found: dict[str, Estimator] = {}
+    for name, spec in named_specs(specs):
+        with at("estimator"):
+            found[name] = find_estimator(name, spec, Path.cwd())
+    check_loading(found.values())
+    return list(found.values())
 
-    "all" stands for every built-in method.
-    """
+
+def named_specs(specs: Spec | Iterable[Spec] | Mapping[str, Spec] | None) -> list[tuple[str, Spec]]:
+    """Each with a name of its own, which "NAME=SPEC" may give. "all" stands for every built-in method."""
     if isinstance(specs, Mapping):
-        named: list[tuple[str | None, Spec]] = list(specs.items())
+        named: list[tuple[str, Spec]] = list(specs.items())
     else:
         single = [specs] if isinstance(specs, str) or callable(specs) else specs
         given = [modemeter.DEFAULT_METHOD] if single is None else list(single)
         given = [each for spec in given for each in (modemeter.methods() if spec == "all" else [spec])]
-        named = [(None, spec) for k, spec in enumerate(given) if spec not in given[:k]]
+        named = [_with_name(spec) for k, spec in enumerate(given) if spec not in given[:k]]
     if not named:
         raise InputError("estimators: the list is empty. Name at least one, or leave it out for the default.")
-    found: dict[str, Estimator] = {}
-    for name, spec in named:
-        with at("estimator"):
-            method, options = _resolve(spec)
-        name = base = name or (spec if isinstance(spec, str) else getattr(spec, "__name__", type(spec).__name__))
-        copies = 1
+    found: dict[str, Spec] = {}
+    for base, spec in named:
+        name, copies = base, 1
         while name in found:
             name = f"{base} ({(copies := copies + 1)})"
-        found[name] = Estimator(name, method, options, spec if isinstance(spec, str) else None)
-    return list(found.values())
+        found[name] = spec
+    return list(found.items())
 
 
-def _resolve(spec: Spec) -> tuple[Spec, dict[str, Any]]:
+def _with_name(spec: Spec) -> tuple[str, Spec]:
+    if not isinstance(spec, str):
+        return getattr(spec, "__name__", type(spec).__name__), spec
+    named = re.fullmatch(r"([\w .+-]+)=(.+)", spec, re.DOTALL)
+    return (named[1], named[2]) if named and not os.path.isfile(spec.rpartition(":")[0]) else (spec, spec)  # noqa: PTH113
+
+
+def find_estimator(
+    name: str, spec: Spec, folder: Path, more: Mapping[str, Any] | None = None, data: Sequence[Path] = ()
+) -> Estimator:
+    """None of a user's code runs. Paths start from `folder`, and `data` are further files that the estimator reads."""
     if callable(spec):
-        return spec, {}
+        return Estimator(name, spec)
     if not isinstance(spec, str):
         raise InputError(f"{spec!r} is neither a name nor a function.")
-    if in_file := re.fullmatch(r"(.+\.py):(\w+)", spec, flags=re.IGNORECASE | re.DOTALL):
-        return _load_function(expand_home(in_file[1]), in_file[2]), {}
-    name, bracket, arguments = spec.partition("(")
-    if name not in modemeter.methods():
-        raise InputError(
-            f'"{name}" is not known. {choices(name, modemeter.methods())} Your own is given as FILE.py:FUNCTION.'
-        )
-    options = _parse_options(spec, arguments) if bracket else {}
+    if spec.startswith("program:"):
+        if more:
+            raise InputError("a program takes no options. Write them into its command.")
+        return Estimator(name, program(spec.removeprefix("program:"), folder, data), {}, spec)
+    parts = re.fullmatch(r"(.+\.py:[\w.]+|[^(]*)(?:\((.*))?", spec, re.IGNORECASE | re.DOTALL)
+    assert parts
+    options = {**(_parse_options(spec, parts[2]) if parts[2] is not None else {}), **(more or {})}
+    if parts[1] not in modemeter.methods():
+        return Estimator(name, _source(parts[1], folder, data), options, spec)
     try:
-        modemeter.check_options(name, options)
+        modemeter.check_options(parts[1], options)
     except ValueError as error:
         raise InputError(str(error)) from None
-    return name, options
+    return Estimator(name, parts[1], options, spec)
+
+
+def installed() -> dict[str, metadata.EntryPoint]:
+    """The estimators that other packages offer. A built-in method keeps its name."""
+    offered = metadata.entry_points(group=ENTRY_POINTS)
+    return {entry.name: entry for entry in offered if entry.attr and entry.name not in modemeter.methods()}
+
+
+def check_loading(estimators: Iterable[Estimator]) -> None:
+    """Refuse a user's estimator that cannot be imported. That is tried in another process."""
+    from testbench.study.attempts import Runner
+
+    with Runner(quiet=True, most=1) as runner, at("estimator"):
+        for estimator in {e.method.fingerprint: e for e in estimators if isinstance(e.method, Source)}.values():
+            runner.load(estimator)
+
+
+def _source(spec: str, folder: Path, data: Sequence[Path]) -> Source:
+    place, _, function = spec.rpartition(":")
+    if place.lower().endswith(".py"):
+        return in_file((folder / expand_home(place)).absolute(), function, place, data)
+    if re.fullmatch(r"\w+(\.\w+)*", place):
+        return in_module(place, function, folder, data)
+    if entry := installed().get(spec):
+        return in_module(entry.module, entry.attr, folder, data)
+    raise InputError(f'"{spec}" is not known. {choices(spec, [*modemeter.methods(), *installed()])} {_OWN}')
 
 
 def _parse_options(spec: str, arguments: str) -> dict[str, Any]:
@@ -123,58 +172,3 @@ def _parse_options(spec: str, arguments: str) -> dict[str, Any]:
     except (SyntaxError, TypeError, ValueError, RecursionError):
         pass
     raise InputError(f'the options in "{spec}" cannot be read. Write them as in "prony(order=20)".')
-
-
-def _load_function(path: Path, name: str) -> Callable[..., Any]:
-    source = read_bytes(path, limit_mb=10)
-    module_name = "_testbench_user_" + hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]
-    module = importlib.util.module_from_spec(importlib.machinery.ModuleSpec(module_name, None))
-    module.__file__ = str(path)
-    sys.modules[module_name] = module
-    if (folder := str(path.resolve().parent)) not in sys.path:
-        sys.path.append(folder)  # so that it can import its neighbours
-    try:
-        # Compiled afresh: cached bytecode can miss an edit made within the same second.
-        exec(compile(source, str(path), "exec"), module.__dict__)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"{path} fails when it is imported: {describe_failure(error)}. Mend the file.") from None
-    function = getattr(module, name, None)
-    if not callable(function):
-        own = [
-            key for key, value in vars(module).items() if inspect.isfunction(value) and value.__module__ == module_name
-        ]
-        raise InputError(f'{path} has no function "{name}". It defines {listing(own) or "none"}.')
-    return function
-
-
-def describe_failure(error: BaseException) -> str:
-    """One line: the exception, and the last place in the user's own code that it passed."""
-    ours = tuple(str(Path(str(module.__file__)).parent) for module in (modemeter, sys.modules["testbench"]))
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
-    frames = [frame for frame in frames if frame.filename == frames[0].filename]
-    where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {' '.join(str(error).split())[:200]}{where}"
-
-
-class TimedOut(BaseException):
-    """Not an `Exception`, so that an estimator's own handlers do not swallow it."""
-
-
-@contextmanager
-def time_limit(seconds: float) -> Iterator[None]:
-    """Interrupt Python code that runs too long. Without alarm signals (Windows, other threads) it does nothing."""
-    if not hasattr(signal, "setitimer") or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def interrupt(*_: object) -> None:
-        raise TimedOut
-
-    handler = signal.signal(signal.SIGALRM, interrupt)
-    earlier = signal.setitimer(signal.ITIMER_REAL, seconds, 1.0)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, handler)
-        signal.setitimer(signal.ITIMER_REAL, *earlier)

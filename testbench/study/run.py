@@ -2,7 +2,6 @@
 
 import logging
 import numbers
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -12,21 +11,13 @@ from threadpoolctl import threadpool_limits
 
 from testbench.errors import InputError, at
 from testbench.pmu.randomness import Draws
-from testbench.pmu.recording import Recording
 from testbench.progress import Progress, silent
 from testbench.scenario.load import label, load_scenario
 from testbench.scenario.schema import Scenario
-from testbench.scoring.matching import Outcome, fail, judge
+from testbench.scoring.matching import Outcome
 from testbench.scoring.metrics import score_modes, standing
-from testbench.scoring.reach import Yardstick
-from testbench.study.estimators import (
-    Estimator,
-    Spec,
-    TimedOut,
-    describe_failure,
-    find_estimators,
-    time_limit,
-)
+from testbench.study.attempts import Runner
+from testbench.study.estimators import Estimator, Spec, find_estimators
 from testbench.study.prepare import prepare
 from testbench.study.results import Results
 from testbench.study.yardstick import find_yardstick, scoring_notices
@@ -49,7 +40,8 @@ def run(
     """Score estimators against the eigenvalues of a scenario: a built-in name, a TOML file or a `Scenario`.
 
     An estimator is the name of a built-in method, such as "prony" or "prony(order=20)"; "all" for every one;
-    a "FILE.py:FUNCTION"; or a function `f(y, rate)` that returns poles.
+    a "FILE.py:FUNCTION", "MODULE:FUNCTION" or "program:COMMAND", which runs in a process of its own; or a function
+    `f(y, rate)` that returns poles, which runs in this one.
     `overrides` maps dotted keys of the scenario to new values.
     Raises `InputError` for bad input, and `RunError` if the grid gives nothing to score. Notices are logged as
     warnings and kept in the results.
@@ -69,7 +61,8 @@ def run_trials(
     tell: Callable[[str], None],
 ) -> Results:
     """`tell` gets each notice before the trials begin."""
-    with threadpool_limits(1):  # the matrices are small, and run times should not depend on the machine's cores
+    # The matrices are small, and run times should not depend on the machine's cores.
+    with threadpool_limits(1), Runner() as runner:
         with at(name):
             experiment = prepare(settings, progress, seed)
             progress("Finding which modes are in reach", None)
@@ -81,11 +74,11 @@ def run_trials(
         outcomes: dict[str, list[Outcome]] = {estimator.name: [] for estimator in contenders}
         frames: Counter[str] = Counter()
         for number in range(trials):
-            trial = experiment.chain.trial(Draws(seed, number))
+            trial = experiment.chain.trial(draws := Draws(seed, number))
             frames.update(trial.frames)
             for estimator in contenders:
                 outcomes[estimator.name].append(
-                    _attempt(estimator, trial.window, yardstick, settings.scoring.timeout_s)
+                    runner.attempt(estimator, trial.window, draws, yardstick, settings.scoring)
                 )
             progress("Running trials", (number + 1) / trials)
 
@@ -113,15 +106,3 @@ def check_trials(trials: int, seed: int) -> None:
     for name, value, low, high in (("trials", trials, 1, MAX_TRIALS), ("seed", seed, 0, 2**63 - 1)):
         if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= value <= high:
             raise InputError(f"{name}: {value!r} should be a whole number from {low} to {high}.")
-
-
-def _attempt(estimator: Estimator, window: Recording, yardstick: Yardstick, timeout_s: float) -> Outcome:
-    started = time.perf_counter()
-    try:
-        with time_limit(timeout_s):
-            modes = estimator(window, yardstick.band_hz)
-    except TimedOut:
-        return fail(f"no answer within {timeout_s:g} s", yardstick, time.perf_counter() - started)
-    except (Exception, SystemExit) as error:
-        return fail(describe_failure(error), yardstick, time.perf_counter() - started)
-    return judge(modes, yardstick, time.perf_counter() - started)

@@ -9,10 +9,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from testbench.errors import InputError, at
+from testbench.grid import runs
 from testbench.grid.cache import remembering
+from testbench.grid.case import find_case
 from testbench.placement.for_modes import choose_modes, modes_in_reach, place_for_modes
 from testbench.placement.grids import read_grid
-from testbench.placement.moving import check_movable, with_buses
+from testbench.placement.moving import check_by_bus, check_movable, with_buses
 from testbench.placement.outages import Outages
 from testbench.placement.problem import Problem, make_problem
 from testbench.placement.rank import blind_spots
@@ -54,8 +56,13 @@ def whatif(
             problem = make_problem(read_grid(settings.grid, progress), settings.placement or Requirements())
             check_movable(settings, [])
             _check_buses(settings.whatif or WhatIf(), problem)
-            base = prepare(settings, progress, seed)
+            check_by_bus(settings, problem.network)
+            base = prepare(_with_its_own(settings, progress), progress, seed)
             assert base.site
+            if absent := problem.existing - {problem.network.bus(bus) for bus in base.site.pmu_buses}:
+                raise InputError(
+                    f"placement.existing: bus {problem.network.listed(absent)} is not in pmu.buses. Add it."
+                )
             found, notices = _survey(settings, problem, progress)
             if found:
                 chosen, left_out = modes_in_reach(found, problem.wants.modes)
@@ -66,8 +73,6 @@ def whatif(
             candidates = list(_candidates(settings, problem, base.site.pmu_buses, found, seed, progress))
             check_movable(settings, sorted({bus for candidate in candidates for bus in candidate.buses}))
         notices = list(dict.fromkeys([*base.notices, *notices]))
-        for notice in notices:
-            log.warning(notice)
 
         entries: list[Entry] = []
         for done, candidate in enumerate(candidates):
@@ -75,10 +80,25 @@ def whatif(
             placed = with_buses(settings, candidate.buses)
             results = run_trials(f"{name}, {candidate.name}", placed, contenders, trials, seed, silent, lambda _: None)
             entries.append(summarise(candidate, results, chosen, *_cost_and_observability(problem, candidate.buses)))
+            notices += [
+                f"{candidate.name}: {text}"
+                for text in results.notices
+                if text not in notices and candidate.kind == "base"
+            ]
+    for notice in notices:
+        log.warning(notice)
     modes_shown = tuple((k, results.truth[k].mode) for k in chosen)
     return Comparison(
         name, settings, base.site, tuple(contenders), trials, seed, modes_shown, tuple(entries), found, tuple(notices)
     )
+
+
+def _with_its_own(scenario: Scenario, progress: Progress) -> Scenario:
+    """Without the settings of buses that are only candidates."""
+    if (buses := scenario.pmu.buses) == "optimal":
+        return scenario
+    grid = runs.operating_point(find_case(str(scenario.grid), scenario.dyr), (), progress)[0]
+    return with_buses(scenario, [str(bus) for bus in buses or grid.machine_buses])
 
 
 def _check_buses(table: WhatIf, problem: Problem) -> None:
@@ -88,6 +108,12 @@ def _check_buses(table: WhatIf, problem: Problem) -> None:
         with at(f"whatif.{key}"):
             for bus in buses:
                 problem.network.bus(bus)
+    if barred := {problem.network.bus(bus) for bus in added} - set(problem.sites):
+        raise InputError(
+            f"whatif.add_each: [placement] allows no PMU at bus {problem.network.listed(barred)}. Drop it."
+        )
+    if table.up_to > (free := len(problem.sites) - len(problem.existing)):
+        raise InputError(f"whatif.up_to: {table.up_to} PMUs do not fit at the {free} buses that are free. Try fewer.")
     count = (
         len(table.sets) + table.up_to + table.random + (len(problem.sites) if table.add_each is True else len(added))
     )

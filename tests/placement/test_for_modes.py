@@ -95,6 +95,7 @@ def test_a_scenario_can_ask_for_the_optimal_buses():
         ({"pmu": {}}, {}, "no noise at bus 1"),
         ({"analysis": {"signals": ["angle:1-2"]}}, {}, "does not move with the PMUs"),
         ({"pmu": {"angle_noise_deg": 10}}, {}, "out of reach even with a PMU at every allowed bus"),
+        ({"network": {"loss": {"99": 0.5}}}, {}, "network.loss: bus 99 is not in"),
         ({}, {"modes": [3]}, "there is no mode 3"),
         ({}, {"add": 10}, "do not fit at the 9 buses"),
         ({}, {"budget": 40_000}, r"too small. 2 PMUs cost \$46,000"),
@@ -110,3 +111,22 @@ def test_a_request_that_cannot_be_met_names_its_cause(tables, wants, message):
 def test_scenarios_on_different_grids_are_refused():
     with pytest.raises(InputError, match="one grid, and these have: kundur, wscc9"):
         testbench.place(placed_anywhere(), scenario("kundur", tap(8)), add=2)
+
+
+@pytest.mark.parametrize("candidates", [[2, 3, 9], None])
+@pytest.mark.parametrize("loss", [0.9, 1.0])
+def test_a_bus_with_a_bad_link_is_passed_over(candidates, loss):
+    wants = {"add": 2, "modes": "all", "candidates": candidates}
+    best = testbench.place(placed_anywhere(), **wants).buses[-1]
+    assert best not in testbench.place(placed_anywhere(network={"loss": {str(best): loss}}), **wants).buses
+
+
+def test_optimal_is_claimed_only_after_trying_every_set():
+    wants = {"add": 1, "existing": [2], "modes": "all"}
+    hurried, found = (testbench.place(placed_anywhere(), time_limit_s=limit, **wants) for limit in (1e-6, 60))
+    assert (hurried.optimal, hurried.buses) == (True, found.buses)
+    assert not testbench.place(placed_anywhere(), add=2, time_limit_s=1e-6).optimal
+
+
+def test_existing_pmus_keep_observing_the_grid():
+    assert testbench.place(placed_anywhere(), add=1, existing=[5, 9]).observable

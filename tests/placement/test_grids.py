@@ -1,6 +1,7 @@
 """Reading grids for placement: every format, and the odd parts of real ones."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -226,3 +227,43 @@ def test_the_status_of_a_three_winding_transformer_in_a_raw_file_counts(tmp_path
     (tmp_path / "case.raw").write_text(text.replace(mark, mark + record))
     drawing = read_grid(tmp_path / "case.raw")
     assert "".join(link.near for link in drawing.links if link.far in drawing.stars and link.closed) == live
+
+
+CONVERTER = "2,25,5,0,10,230,0.9,1,1.5,0.51,0.00625,0,0,0,'1',0\n"
+
+
+@pytest.mark.parametrize(
+    ("block", "records", "passive"),
+    [
+        ("TWO-TERMINAL DC", f"'A/B',1,5,100,500\n4,{CONVERTER}9,{CONVERTER}", (7,)),
+        ("TWO-TERMINAL DC", f"'blocked',0,5,100,500\n4,{CONVERTER}9,{CONVERTER}", (4, 7, 9)),
+        ("VOLTAGE SOURCE CONVERTER", "'link',1,0.7\n7,2,1,100,1.0\n9,1,1,400,1.0\n", (4,)),
+        ("MULTI-TERMINAL DC", f"'star',2,2,1,1,4\n4,{CONVERTER}7,{CONVERTER}9,4,1,1\n2,7,1,1\n9,2,'1',1,2.0\n", (9,)),
+        ("FACTS CONTROL DEVICE", "'STATCOM',7,0,1,0,0,1.02,100\n'off',4,0,0,0,0,1.02,100\n", (4, 9)),
+    ],
+)
+def test_devices_that_andes_skips_in_a_raw_file_still_inject(tmp_path, block, records, passive):
+    text = stock("wscc9/wscc9.raw").read_text()
+    (tmp_path / "case.raw").write_text(text.replace(f"BEGIN {block} DATA\n", f"BEGIN {block} DATA\n{records}"))
+    assert testbench.place(tmp_path / "case.raw").zero_injection == passive
+
+
+def test_a_disconnected_bus_in_a_raw_file_is_dead(tmp_path):
+    text = re.sub(r"(?m)^( +3,'[^']*',[^,]*,)2", r"\g<1>4", stock("wscc9/wscc9.raw").read_text())
+    (tmp_path / "case.raw").write_text(text)
+    assert "3-9" not in lines_of(tmp_path / "case.raw")
+    assert "bus 3, which is left out as dead" in testbench.place(tmp_path / "case.raw").notices[0]
+
+
+def test_a_list_of_zero_injection_buses_revives_no_dead_one():
+    assert testbench.place(stock("ieee14/ieee14_conn.xlsx"), zero_injection=[7]).count == 3
+
+
+def test_a_bare_drawing_gets_its_injections_from_the_list(tmp_path):
+    assert testbench.place(matpower(tmp_path, CHAIN, passive=range(7)), zero_injection=[]).buses == [2, 5]
+
+
+def test_a_switched_shunt_injects_nothing(tmp_path):
+    tables = json.loads(stock("ieee14/ieee14_shuntsw.json").read_text())
+    tables["ShuntSw"][0]["bus"] = 7
+    assert testbench.place(write_case(tmp_path, tables)).zero_injection == (7,)

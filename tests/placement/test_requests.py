@@ -29,6 +29,11 @@ def test_an_existing_pmu_keeps_its_wiring(chain):
     assert (found.count, found.pmus[0].measures) == (3, [1])
 
 
+def test_existing_pmus_that_are_enough_are_optimal_at_once(chain):
+    found = testbench.place(chain, existing=[2, 5], minimise="cost", time_limit_s=1e-6)
+    assert (found.cost, found.gap, found.optimal) == (0, 0, True)
+
+
 def test_prices_move_the_answer(chain):
     assert testbench.place(chain, minimise="cost").cost == 2 * 29_000
     found = testbench.place(chain, minimise="cost", prices={"bus": {2: 100_000}})
@@ -77,11 +82,11 @@ def test_a_request_that_cannot_be_met_names_its_cause(chain, wants, message):
 
 
 def test_a_time_limit_gives_a_checked_set_with_its_gap():
-    """53 is the least. No search can prove that in a millisecond."""
-    found = testbench.place("case118", survive="line", time_limit_s=0.001)
+    """902 k$ is the least. The time is up before that search can begin."""
+    found = testbench.place("case118", sizes=[2, 4, 6], minimise="cost", time_limit_s=1e-6)
     assert (found.optimal, found.observable) == (False, True)
-    assert found.lower_bound <= 53 <= found.count
-    assert found.gap == 1 - found.lower_bound / found.count
+    assert found.lower_bound <= 902_000 <= found.cost
+    assert found.gap == 1 - found.lower_bound / found.cost
 
 
 def test_a_grid_of_1354_buses_is_solved_to_proof():

@@ -3,6 +3,7 @@
 import math
 import os
 import shutil
+from types import SimpleNamespace
 
 import pytest
 
@@ -124,3 +125,18 @@ def test_a_what_if_page_draws_everything_and_keeps_names_as_text(browser, tmp_pa
     assert page.locator(".chart").count() == 4
     assert (page.evaluate("window.ran"), page.locator("img, b, i").count()) == (None, 0)
     assert HOSTILE in page.locator("td").all_inner_texts()
+
+
+def test_a_sweeps_page_draws_everything_and_keeps_names_as_text(browser, tmp_path):
+    def failing(y, rate):
+        raise ValueError(HOSTILE)
+
+    axes = {"pmu.snr_db": [10, 30], "description": [HOSTILE, "plain"]}
+    study = {"scenarios": ["philip-3-12"], "description": HOSTILE, "trials": 2, "sweep": axes}
+    found = testbench.sweep(study, tmp_path, estimators={HOSTILE: "htls", "failing": failing}, workers=1)
+    page = opened(browser, SimpleNamespace(save=lambda folder: found.report()), tmp_path)
+    assert page.locator("#answer").inner_text().startswith(f"{HOSTILE} has the least relative loss")
+    # Time; the whole map and one for each estimator; two axes, two modes and two figures.
+    assert page.locator(".chart").count() == 1 + 3 + 8
+    assert (page.evaluate("window.ran"), page.locator("img, b, i").count()) == (None, 0)
+    assert {HOSTILE, "bound"} == set(page.locator(".legendtext").all_text_contents())

@@ -29,6 +29,13 @@ def test_each_placement_has_the_figures_of_a_run_of_its_own():
         assert entry.measured["hsvd-varpro"].damping_rmse == tuple(score.damping_rmse for score in alone.scores)
 
 
+def test_a_candidate_can_have_noise_of_its_own():
+    noise = {"1": 0.002, "2": 0.002, "5": 0.002, "7": 0.2}
+    settings = placed_anywhere(pmu={"buses": [1, 2], "angle_noise_deg": noise}, whatif={"add_each": [5, 7]})
+    base, quiet, loud = (entry.predicted for entry in testbench.whatif(settings, [lambda y, rate: []], 1).entries)
+    assert quiet < loud == pytest.approx(base, rel=0.01)
+
+
 def test_one_simulation_serves_them_all_even_without_a_cache(monkeypatch):
     computed = []
     monkeypatch.setattr(cache, "_from_disk", lambda key, compute: computed.append(compute()) or computed[-1])
@@ -81,6 +88,8 @@ def test_autos_errors_rank_the_placements_of_the_worked_study_as_their_bounds_do
         (quick(), "Give absolute noise"),
         (placed_anywhere(whatif={"sets": {"mine": [1, 99]}}), "whatif.sets.mine: bus 99 is not in"),
         (placed_anywhere(whatif={"up_to": 10}), "do not fit"),
+        (placed_anywhere(whatif={"add_each": [4]}, placement={"forbid": [4]}), "allows no PMU at bus 4"),
+        (placed_anywhere(placement={"existing": [5]}), "bus 5 is not in pmu.buses"),
     ],
 )
 def test_a_study_that_cannot_be_made_names_its_cause(settings, message):

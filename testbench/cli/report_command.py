@@ -1,0 +1,56 @@
+"""`testbench report`."""
+
+import argparse
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from testbench.cli.common import add_json, print_json, tell_report
+
+if TYPE_CHECKING:
+    from testbench.cli.common import Commands
+    from testbench.study.sweep.results import Sweep
+
+_MOST_NOTICES = 10
+
+
+def register(commands: "Commands") -> None:
+    summary = "rank and draw the results of a sweep, finished or not"
+    parser = commands.add_parser("report", help=summary, description=summary)
+    parser.add_argument("folder", type=Path, metavar="DIR", help="what `testbench sweep` wrote. It gets report.html")
+    parser.add_argument("--csv", type=Path, metavar="FILE", help="write the whole table as CSV too")
+    parser.add_argument("--markdown", type=Path, metavar="FILE", help="write the ranking as Markdown too")
+    add_json(parser)
+    parser.set_defaults(execute=execute)
+
+
+def execute(options: argparse.Namespace) -> None:
+    from testbench.report.folder import write_files
+    from testbench.report.sweep import markdown
+    from testbench.study.sweep.results import Sweep
+
+    results = Sweep(options.folder)
+    if options.csv:
+        results.to_csv(options.csv)
+    if options.markdown:
+        write_files(options.markdown.parent, {options.markdown.name: markdown(results)})
+    show(results, options.json)
+
+
+def show(results: "Sweep", as_json: bool) -> None:
+    from testbench.report import terminal
+    from testbench.report.sweep import failure_table, headline, notices, ranking_table, setting
+
+    told = notices(results)
+    more = [f"The report has {len(told) - _MOST_NOTICES} more notices."] * (len(told) > _MOST_NOTICES)
+    for notice in (*told[:_MOST_NOTICES], *more):
+        logging.getLogger(__name__).warning(notice)
+    if as_json:
+        print_json(results.to_dict())
+    else:
+        terminal.say(results.manifest["name"], "bold")
+        terminal.say(setting(results))
+        for table in (ranking_table(results), *failure_table(results)):
+            terminal.show(table)
+        terminal.say("\n" + " ".join(headline(results)))
+    tell_report(lambda _: results.report(), results.folder)

@@ -1,0 +1,42 @@
+"""`testbench sweep`."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from testbench.cli.common import add_estimators, add_json, add_workers, working
+from testbench.cli.report_command import show
+from testbench.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from testbench.cli.common import Commands
+
+
+def register(commands: "Commands") -> None:
+    summary = "run a study of many scenarios, settings and estimators, or go on with one"
+    parser = commands.add_parser("sweep", help=summary, description=summary)
+    add = parser.add_argument
+    add("study", metavar="STUDY", help="a TOML file, or a built-in study such as noise-and-loss")
+    add("--out", type=Path, required=True, metavar="DIR", help="where the results go. Those that are there are kept")
+    add_estimators(parser)
+    add("--trials", type=int, metavar="N", help="in place of the study's")
+    add("--seed", type=int, metavar="N", help="in place of the study's")
+    add_workers(parser)
+    add_json(parser)
+    parser.set_defaults(execute=execute)
+
+
+def execute(options: argparse.Namespace) -> None:
+    from testbench.study.sweep.run import sweep
+
+    settings = {key: getattr(options, key) for key in ("trials", "seed", "workers", "scheduler")}
+    with working() as progress:
+        results = sweep(options.study, options.out, estimators=options.estimator, progress=progress, **settings)
+    print(f"Ran {results.computed:,} trials. The table is {options.out / 'results.parquet'}.", file=sys.stderr)
+    show(results, options.json)
+    if unscored := [each for each in results.manifest["conditions"] if "error" in each]:
+        first = min(unscored, key=lambda each: not each["bad_input"])
+        raise (InputError if first["bad_input"] else RunError)(
+            f"{len(unscored)} of the conditions could not be scored. {first['label']}: {first['error']}"
+        )

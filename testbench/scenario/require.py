@@ -1,0 +1,42 @@
+"""The tables [[require]] of a scenario: what `testbench check` asks of estimators, whatever the baseline says."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from testbench.scenario.base import NotNegative, Table
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Require(Table):
+    """`detected` is a least share of the trials, and the other figures are the most. docs/gate.md describes them.
+
+    Without `estimators` it holds for all, and without `modes` for those in reach.
+    """
+
+    estimators: Annotated[list[str], Field(min_length=1)] | None = None
+    modes: Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=1)] | None = None
+    detected: Share | None = None
+    damping_rmse: Share | None = None
+    frequency_rmse_hz: NotNegative | None = None
+    times_bound: NotNegative | None = None
+    loss: NotNegative | None = None
+    spurious: NotNegative | None = None
+    failures: Share | None = None
+    invented_unstable: Share | None = None
+
+    @property
+    def limits(self) -> dict[str, float]:
+        return self.model_dump(exclude_none=True, exclude={"estimators", "modes"})
+
+    @model_validator(mode="after")
+    def _asks_something(self) -> Self:
+        if not self.limits:
+            raise ValueError("it asks for nothing. Give a limit, such as detected = 0.95.")
+        return self
+
+
+def as_list(value: Any) -> Any:
+    """One table may stand for a list of them."""
+    return [value] if isinstance(value, dict) else value

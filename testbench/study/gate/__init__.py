@@ -1,0 +1,1 @@
+"""The accuracy gate: today's figures against a baseline."""

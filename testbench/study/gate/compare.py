@@ -1,0 +1,108 @@
+"""When a figure counts as worse. The tolerance is stated here, and nowhere else."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from testbench.scenario.require import Require
+from testbench.study.gate.figures import Figures, ModeFigures
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_GROWTH = 0.1  # of an error or of the loss
+_BIAS = 0.2  # of the baseline's RMSE
+_FLOORS = {"damping": 1e-5, "frequency": 1e-6, "loss": 1e-4}
+_FLIPS = 0.02  # of the trials
+_COUNTS = ("failures", "invented_unstable", "wrong_verdicts", "spurious")
+
+TOLERANCE = (
+    f"On the same trials, an RMSE or the loss may grow by {_GROWTH:.0%}, and a bias by {_BIAS:.0%} of the RMSE. "
+    f"A count of misses, spurious modes or failures that was 0 must stay 0. Any other may grow by {_FLIPS:.0%} of the "
+    "trials, or by one, since rounding can tip a trial that is on the edge."
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One figure that moved, or another reason to fail. `limit` is what it was allowed, and modes count from 1.
+
+    `kind` is "worse", "better", "requirement" or "missing". Only "better" passes.
+    """
+
+    kind: str
+    estimator: str | None
+    scenario: str | None
+    figure: str
+    mode: int | None = None
+    frequency_hz: float | None = None
+    baseline: float | None = None
+    now: float | None = None
+    limit: float | None = None
+    reason: str = ""
+
+
+def compare(estimator: str, scenario: str, old: Figures, new: Figures, trials: int) -> Iterator[Finding]:
+    """A figure is better if the way back would be worse."""
+    for kind, first, second in (("worse", old, new), ("better", new, old)):
+        for figure, mode, before, after, limit in _beyond(first, second, trials):
+            place = (mode.mode, mode.true_hz) if mode else (None, None)
+            values = (before, after, limit) if kind == "worse" else (after, before, None)
+            yield Finding(kind, estimator, scenario, figure, *place, *values)
+    if (modes := [mode.mode for mode in new.modes]) != (had := [mode.mode for mode in old.modes]):
+        yield Finding("missing", estimator, scenario, "modes", reason=f"the modes in reach were {had}, and are {modes}")
+
+
+def _beyond(old: Figures, new: Figures, trials: int) -> Iterator[tuple[str, ModeFigures | None, float, float, float]]:
+    slack = max(int(_FLIPS * trials), 1)
+
+    def most(count: int) -> int:
+        return count + slack * bool(count)
+
+    limits: list[tuple[str, ModeFigures | None, float, float, float]] = [
+        (name, None, getattr(old, name), getattr(new, name), most(getattr(old, name))) for name in _COUNTS
+    ]
+    tipped = bool(old.spurious or old.failures or any(mode.found < trials for mode in old.modes))
+    limits.append(
+        ("loss", None, old.loss, new.loss, old.loss * (1 + _GROWTH) + _FLOORS["loss"] + tipped * slack / trials)
+    )
+    for was, now in ((a, b) for a in old.modes for b in new.modes if a.mode == b.mode):
+        limits.append(("missed", was, trials - was.found, trials - now.found, most(trials - was.found)))
+        # Errors are over the trials that found the mode, so they say little of a rare one, or if far more find it.
+        if 2 * was.found >= trials and 0 < now.found <= was.found + slack:
+            limits += [(name, was, *values) for name, values in _errors(was, now, slack).items()]
+    return (limit for limit in limits if abs(limit[3]) > limit[4])
+
+
+def _errors(old: Any, new: Any, slack: int) -> dict[str, tuple[float, float, float]]:
+    limits = {
+        "damping_bias": abs(old.damping_bias or 0) + _BIAS * (old.damping_rmse or 0) + _FLOORS["damping"],
+        "damping_rmse": (old.damping_rmse or 0) * (1 + _GROWTH) + _FLOORS["damping"],
+        "frequency_rmse_hz": (old.frequency_rmse_hz or 0) * (1 + _GROWTH) + _FLOORS["frequency"],
+    }
+    errors = {name: (getattr(old, name) or 0, getattr(new, name) or 0, limit) for name, limit in limits.items()}
+    if old.held is not None:  # narrower intervals are no loss while they hold as often as they claim to
+        outside, expected = old.found - old.held, round(0.05 * old.found)
+        errors["outside_interval"] = outside, new.found - (new.held or 0), max(outside, expected) + 2 * slack
+    return errors
+
+
+def unmet(estimator: str, scenario: str, rows: "pd.DataFrame", require: Require) -> Iterator[Finding]:
+    """`rows` are the summary's for this estimator and condition. What cannot be measured is not met."""
+    whole, limits = rows.iloc[0], require.limits
+    values = {"loss": whole.loss, "spurious": whole.spurious}
+    values |= {name: whole[name] / whole.trials for name in ("failures", "invented_unstable")}
+    for name in (name for name in values if values[name] > limits.get(name, float("inf"))):
+        yield Finding("requirement", estimator, scenario, name, now=float(values[name]), limit=limits[name])
+    if not (names := [name for name in limits if name not in values]):
+        return
+    chosen = rows[rows["mode"].isin([mode - 1 for mode in require.modes]) if require.modes else rows["in_reach"]]
+    if len(chosen) < len(set(require.modes or [0])):
+        reason = f"the band does not have all of the modes {require.modes}" if require.modes else "no mode is in reach"
+        yield Finding("requirement", estimator, scenario, names[0], reason=reason)
+    for row in chosen.assign(times_bound=chosen["damping_rmse"] / chosen["bound_damping"]).itertuples():
+        for name in names:
+            value, place = float(getattr(row, name)), (int(row.mode) + 1, round(row.true_frequency_hz, 3))
+            if not (value >= limits[name] if name == "detected" else value <= limits[name]):
+                now = value if value == value else None
+                yield Finding("requirement", estimator, scenario, name, *place, now=now, limit=limits[name])

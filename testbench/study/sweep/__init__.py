@@ -1,0 +1,1 @@
+"""Studies: many scenarios, settings and estimators, on many processes, stored as the work goes."""

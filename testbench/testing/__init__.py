@@ -1,0 +1,27 @@
+"""Helpers for an estimator's own tests: the accuracy gate, and properties that hypothesis searches for a breach of.
+
+docs/gate.md shows them in use.
+"""
+
+from testbench.testing.cases import Case, grid_ringdowns, ringdowns
+from testbench.testing.gate import assert_accuracy, assert_no_regression
+from testbench.testing.properties import Breach, channel_order, dropouts, noise, rate, scale, time_shift
+from testbench.testing.search import PROFILES, PROPERTIES, check_properties
+
+__all__ = [
+    "PROFILES",
+    "PROPERTIES",
+    "Breach",
+    "Case",
+    "assert_accuracy",
+    "assert_no_regression",
+    "channel_order",
+    "check_properties",
+    "dropouts",
+    "grid_ringdowns",
+    "noise",
+    "rate",
+    "ringdowns",
+    "scale",
+    "time_shift",
+]

@@ -1,0 +1,75 @@
+"""Let hypothesis search for a case in which an estimator breaks a property, and shrink it."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import hypothesis
+from hypothesis import strategies as st
+from threadpoolctl import threadpool_limits
+
+from testbench.errors import InputError, choices
+from testbench.grid.cache import remembering
+from testbench.study.estimators import Spec
+from testbench.testing import properties as each
+from testbench.testing.cases import RATES, Case, grid_ringdowns, ringdowns
+
+PROFILES = {"quick": 12, "long": 200}
+"""How many cases each property gets."""
+
+PROPERTIES: dict[str, tuple[Callable[..., None], dict[str, st.SearchStrategy[Any]]]] = {
+    "noise": (each.noise, {"less_db": st.sampled_from([10, 20])}),
+    "dropouts": (each.dropouts, {"share": st.sampled_from([0.01, 0.05, 0.1, 0.2]), "bursts": st.booleans()}),
+    "rate": (each.rate, {"frames_per_s": st.sampled_from(RATES[1:])}),
+    "scale": (each.scale, {"factor": st.sampled_from([-1, 10, 1e3, 1e-3, 1e6, 1e-6, -57.3])}),
+    "time_shift": (each.time_shift, {"later_s": st.sampled_from([1, 0.1, 0.35, 2])}),
+    "channel_order": (each.channel_order, {"turns": st.integers(0, 2)}),
+}
+"""Each function, and the strategies for its arguments."""
+
+
+def check_properties(
+    estimator: Spec,
+    properties: str | Iterable[str] | None = None,
+    *,
+    cases: st.SearchStrategy[Case] | None = None,
+    times_bound: float = each.TIMES_BOUND,
+    profile: str | None = None,
+    seed: int = 0,
+) -> None:
+    """Raise `Breach`, or the estimator's own error, for the simplest case that was found to fail.
+
+    By default it tries all `PROPERTIES`, on `ringdowns()` and `grid_ringdowns()`. The `profile` is "quick", unless the
+    environment's TESTBENCH_PROFILE says "long". The same `seed` gives the same cases.
+    """
+    names = [properties] if isinstance(properties, str) else [*(properties or PROPERTIES)]
+    profile = profile or os.environ.get("TESTBENCH_PROFILE") or "quick"
+    for kind, name, known in (("profile", profile, PROFILES), *(("property", name, PROPERTIES) for name in names)):
+        if name not in known:
+            raise InputError(f'"{name}" is not a {kind}. {choices(name, known)}')
+    found, drawn = each.resolved(estimator), ringdowns() | grid_ringdowns() if cases is None else cases
+    with remembering(), threadpool_limits(1):
+        for function, arguments in (PROPERTIES[name] for name in names):
+            limit = {"times_bound": times_bound} if "times_bound" in inspect.signature(function).parameters else {}
+            _search(functools.partial(function, found, **limit), drawn, arguments, PROFILES[profile], seed)
+
+
+def _search(
+    holds: Callable[..., None], cases: st.SearchStrategy[Case], arguments: dict[str, Any], count: int, seed: int
+) -> None:
+    @hypothesis.seed(seed)
+    @hypothesis.settings(
+        max_examples=count,
+        deadline=None,
+        database=None,
+        report_multiple_bugs=False,
+        suppress_health_check=list(hypothesis.HealthCheck),
+        phases=[hypothesis.Phase.generate, hypothesis.Phase.shrink],
+    )
+    @hypothesis.given(case=cases, settings=st.fixed_dictionaries(arguments))
+    def estimator_on(case: Case, settings: dict[str, Any]) -> None:
+        holds(case, **settings)
+
+    estimator_on()
