@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -22,7 +21,9 @@ from testbench.report.tables import Table, to_markdown
 from testbench.study.prepare import prepare
 
 SCENARIO, TRIALS = "kundur-line-trip", 10_000
-CHEAP = "fourier"  # for the memory, where only the number of trials matters
+LATE = f'scenarios = ["{SCENARIO}"]\nset.analysis.start_s = 2'  # the window of the demonstration and of the gate
+EARLY = f'scenarios = ["{SCENARIO}"]'
+CHEAP = 'scenarios = ["philip-4-16"]\nestimators = ["arma"]\nset.pmu.rate = 10'  # for memory, only the trials matter
 
 
 @dataclass(frozen=True)
@@ -37,23 +38,20 @@ class Cost:
 
 
 def simulation_s() -> float:
-    """The time-domain simulation alone, with ANDES imported and its code generated."""
+    """The time-domain simulation alone, with ANDES imported and its code generated. It leaves the cache filled."""
     scenario = load_scenario(SCENARIO)
-    site, times = prepare(scenario).site, []
-    actions = plan(scenario.event, site.grid, scenario.duration_s)
-    for _ in range(3):
-        started = time.perf_counter()
-        simulate(site.case, actions, scenario.duration_s, site.step_s, scenario.scoring.frequency_limit, silent, None)
-        times.append(time.perf_counter() - started)
-    return statistics.median(times)
+    site = prepare(scenario).site
+    actions, started = plan(scenario.event, site.grid, scenario.duration_s), time.perf_counter()
+    simulate(site.case, actions, scenario.duration_s, site.step_s, scenario.scoring.frequency_limit, silent, None)
+    return time.perf_counter() - started
 
 
-def sweep(estimator: str, trials: int, workers: int) -> Cost:
-    """With an empty cache, so that it includes the simulation, and with the report."""
+def sweep(study: str, trials: int, workers: int, cached: bool = True) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
-        line = f"sweep {SCENARIO} --out out --estimator {estimator} --trials {trials} --workers {workers}"
+        Path(folder, "study.toml").write_text(study)
+        line = f"sweep study.toml --out out --trials {trials} --workers {workers}"
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        env, started = os.environ | {"TESTBENCH_CACHE": f"{folder}/cache"}, time.perf_counter()
+        env, started = os.environ | ({} if cached else {"TESTBENCH_CACHE": f"{folder}/cache"}), time.perf_counter()
         process = psutil.Popen([sys.executable, "-m", "testbench", *line.split()], cwd=folder, env=env, **quiet)
         own_s = own_mb = all_mb = 0.0
         while process.poll() is None:
@@ -69,33 +67,29 @@ def sweep(estimator: str, trials: int, workers: int) -> Cost:
 def main(page: str) -> None:
     with threadpool_limits(1):
         andes_s = simulation_s()
-    one, two = (sweep("auto", TRIALS, workers) for workers in (1, 2))
+    whole, early = sweep(LATE, TRIALS, 2, cached=False), sweep(EARLY, TRIALS // 10, 2)
+    one, two = (sweep(LATE, TRIALS // 4, workers) for workers in (1, 2))
     few, many = (sweep(CHEAP, trials, 2) for trials in (TRIALS, 10 * TRIALS))
+    runs = [
+        ("From 2 s, with the simulation", TRIALS, 2, whole),
+        ("From 2 s", TRIALS // 4, 1, one),
+        ("From 2 s", TRIALS // 4, 2, two),
+        ("From the trip, which is the default", TRIALS // 10, 2, early),
+    ]
     times = Table(
-        f"{TRIALS:,} trials of auto on {SCENARIO}",
-        (
-            "Workers",
-            "Time, s",
-            "In ANDES simulations",
-            "Times as fast as one worker",
-            "The sweep's own processor time, s",
-        ),
+        f"auto on {SCENARIO}",
+        ("Window", "Trials", "Workers", "Time, s", "In ANDES simulations", "The sweep's own processor time, s"),
         [
-            (
-                str(k),
-                f"{c.seconds:.0f}",
-                f"{c.seconds / andes_s:.1f}",
-                f"{one.seconds / c.seconds:.2f}",
-                f"{c.own_s:.1f}",
-            )
-            for k, c in ((1, one), (2, two))
+            (name, f"{n:,}", str(k), f"{c.seconds:.0f}", f"{c.seconds / andes_s:.1f}", f"{c.own_s:.1f}")
+            for name, n, k, c in runs
         ],
         notes=(
-            f"One simulation takes {andes_s:.1f} s. A sweep's time includes its start, its simulation and its report.",
+            f"Two workers are {one.seconds / two.seconds:.2f} times as fast as one. One simulation takes "
+            f"{andes_s:.1f} s. A sweep's time includes its start and its report.",
         ),
     )
     memory = Table(
-        f"Memory, with {CHEAP} on two workers",
+        "Memory, with arma on signal (4.16) and two workers",
         ("Trials", "Time, s", "The sweep's own process, MB", "With its workers, MB", "Times the first", "On disk, MB"),
         [
             (

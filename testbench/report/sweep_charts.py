@@ -77,7 +77,7 @@ def breakdown(sweep: "Sweep") -> list[Section]:
     loss = pairs.pivot(index="condition", columns="estimator", values="relative_loss")
     loss = loss.reindex([condition["label"] for condition in sweep.manifest["conditions"]], columns=names)
     shown = loss.loc[loss.index.isin(loss.mean(axis=1).fillna(-1).nlargest(_MOST_CONDITIONS).index)]
-    across = axis(type="category", showgrid=False, side="top", dtick=1, tickangle=-45 * (len(names) > 4))
+    across = axis(type="category", showgrid=False, side="top", dtick=1, tickangle=-90 * (len(names) > 4))
     down = axis(type="category", showgrid=False, autorange="reversed", dtick=1, tickfont={"size": 11})
     whole = chart([_heat(shown)], 170 + 18 * len(shown), xaxis=across, yaxis=down, plot_bgcolor="#d5dae1")
     note = f"The {len(shown)} hardest of {len(loss)} conditions." * (len(shown) < len(loss))

@@ -46,9 +46,10 @@ def check_properties(
     """
     names = [properties] if isinstance(properties, str) else [*(properties or PROPERTIES)]
     profile = profile or os.environ.get("TESTBENCH_PROFILE") or "quick"
-    for kind, name, known in (("profile", profile, PROFILES), *(("property", name, PROPERTIES) for name in names)):
-        if name not in known:
-            raise InputError(f'"{name}" is not a {kind}. {choices(name, known)}')
+    if profile not in PROFILES:
+        raise InputError(f'"{profile}" is not a profile. {choices(profile, PROFILES)}')
+    if unknown := [name for name in names if name not in PROPERTIES]:
+        raise InputError(f'"{unknown[0]}" is not a property. {choices(unknown[0], PROPERTIES)}')
     found, drawn = each.resolved(estimator), ringdowns() | grid_ringdowns() if cases is None else cases
     with remembering(), threadpool_limits(1):
         for function, arguments in (PROPERTIES[name] for name in names):

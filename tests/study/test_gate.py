@@ -13,6 +13,8 @@ import testbench
 from support import ONE_MODE
 from testbench import testing
 from testbench.cli import main
+from testbench.study.gate.compare import compare
+from testbench.study.gate.figures import Figures, ModeFigures
 
 # The scenario's bound is 0.15 points, so a bias of 0.5 is a few standard deviations.
 NOISY = ONE_MODE.replace("snr_db = 30", "snr_db = 12")
@@ -150,8 +152,29 @@ def test_a_scenarios_own_requirements_hold_whatever_the_baseline_says(command):
         status, verdict = command(line)
         assert (status, figures(verdict)) == (1, {("htls", "damping_rmse")})
     assert "the scenario requires 0.01 points" in verdict["regressions"][0]["message"]
+    Path("one.toml").write_text(NOISY + "[require]\nestimators = ['htl']\ndetected = 0.5\n")
+    assert figures(command("--estimator htls")[1]) == {("htl", "estimator")}
     Path("one.toml").write_text(NOISY + "[require]\nmodes = [2]\ndetected = 0.5\n")
     assert "does not have all of the modes" in command("--estimator htls")[1]["regressions"][0]["message"]
+
+
+def test_kept_trials_are_never_taken_for_todays(command):
+    """The estimator reads a file that the bench does not know of."""
+    plant("poles = poles + float(open('shift').read())")
+    for shift, status in (("0", 0), ("0.02", 1)):
+        Path("shift").write_text(shift)
+        assert command("--estimator mine.py:mine --out kept")[0] == status
+
+
+@pytest.mark.parametrize(
+    ("spurious", "growth", "fails"), [(0, 1.15, False), (0, 1.3, True), (300, 1.3, False), (300, 2, True)]
+)
+def test_only_an_estimator_that_fits_noise_is_allowed_chance(spurious, growth, fails):
+    def with_rmse(rmse):
+        mode = ModeFigures(mode=1, true_hz=0.5, found=50, damping_bias=0.0, damping_rmse=rmse, frequency_rmse_hz=0.0)
+        return Figures(loss=1.0, spurious=spurious, failures=0, invented_unstable=0, wrong_verdicts=0, modes=[mode])
+
+    assert bool([*compare("any", "any", with_rmse(0.01), with_rmse(0.01 * growth), 50)]) == fails
 
 
 def test_junit_and_markdown_have_the_regression_with_names_as_text(command):

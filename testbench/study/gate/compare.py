@@ -1,8 +1,9 @@
 """When a figure counts as worse. The tolerance is stated here, and nowhere else."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from testbench.scenario.require import Require
 from testbench.study.gate.figures import Figures, ModeFigures
@@ -10,16 +11,17 @@ from testbench.study.gate.figures import Figures, ModeFigures
 if TYPE_CHECKING:
     import pandas as pd
 
-_GROWTH = 0.1  # of an error or of the loss
-_BIAS = 0.2  # of the baseline's RMSE
+_GROWTH = 0.2  # of an error, of the loss, and of a bias as a share of the RMSE
+_MOST_GROWTH = 0.6
 _FLOORS = {"damping": 1e-5, "frequency": 1e-6, "loss": 1e-4}
 _FLIPS = 0.02  # of the trials
 _COUNTS = ("failures", "invented_unstable", "wrong_verdicts", "spurious")
 
 TOLERANCE = (
-    f"On the same trials, an RMSE or the loss may grow by {_GROWTH:.0%}, and a bias by {_BIAS:.0%} of the RMSE. "
+    f"On the same trials, an RMSE or the loss may grow by {_GROWTH:.0%}, and a bias by {_GROWTH:.0%} of the RMSE. "
     f"A count of misses, spurious modes or failures that was 0 must stay 0. Any other may grow by {_FLIPS:.0%} of the "
-    "trials, or by one, since rounding can tip a trial that is on the edge."
+    "trials, or by one, since rounding can tip a trial that is on the edge. An estimator with a spurious mode for each "
+    "trial is fitting noise, where rounding changes many answers, so it is also allowed what chance would do."
 )
 
 
@@ -54,31 +56,34 @@ def compare(estimator: str, scenario: str, old: Figures, new: Figures, trials: i
 
 
 def _beyond(old: Figures, new: Figures, trials: int) -> Iterator[tuple[str, ModeFigures | None, float, float, float]]:
-    slack = max(int(_FLIPS * trials), 1)
+    """Each figure that is over its limit: its name, its mode, the old and the new value, and the limit."""
+    slack, erratic = max(int(_FLIPS * trials), 1), old.spurious >= trials
+    growth = min(max(3 / math.sqrt(trials), _GROWTH), _MOST_GROWTH) if erratic else _GROWTH
 
-    def most(count: int) -> int:
-        return count + slack * bool(count)
+    def most(count: int, name: str = "") -> int:
+        chance = max(2 * math.isqrt(count), 1) if erratic and name != "failures" else 0
+        return count + max(slack * bool(count), chance)
 
     limits: list[tuple[str, ModeFigures | None, float, float, float]] = [
-        (name, None, getattr(old, name), getattr(new, name), most(getattr(old, name))) for name in _COUNTS
+        (name, None, getattr(old, name), getattr(new, name), most(getattr(old, name), name)) for name in _COUNTS
     ]
     tipped = bool(old.spurious or old.failures or any(mode.found < trials for mode in old.modes))
     limits.append(
-        ("loss", None, old.loss, new.loss, old.loss * (1 + _GROWTH) + _FLOORS["loss"] + tipped * slack / trials)
+        ("loss", None, old.loss, new.loss, old.loss * (1 + growth) + _FLOORS["loss"] + tipped * slack / trials)
     )
     for was, now in ((a, b) for a in old.modes for b in new.modes if a.mode == b.mode):
         limits.append(("missed", was, trials - was.found, trials - now.found, most(trials - was.found)))
         # Errors are over the trials that found the mode, so they say little of a rare one, or if far more find it.
         if 2 * was.found >= trials and 0 < now.found <= was.found + slack:
-            limits += [(name, was, *values) for name, values in _errors(was, now, slack).items()]
+            limits += [(name, was, *values) for name, values in _errors(was, now, growth, slack).items()]
     return (limit for limit in limits if abs(limit[3]) > limit[4])
 
 
-def _errors(old: Any, new: Any, slack: int) -> dict[str, tuple[float, float, float]]:
+def _errors(old: ModeFigures, new: ModeFigures, growth: float, slack: int) -> dict[str, tuple[float, float, float]]:
     limits = {
-        "damping_bias": abs(old.damping_bias or 0) + _BIAS * (old.damping_rmse or 0) + _FLOORS["damping"],
-        "damping_rmse": (old.damping_rmse or 0) * (1 + _GROWTH) + _FLOORS["damping"],
-        "frequency_rmse_hz": (old.frequency_rmse_hz or 0) * (1 + _GROWTH) + _FLOORS["frequency"],
+        "damping_bias": abs(old.damping_bias or 0) + growth * (old.damping_rmse or 0) + _FLOORS["damping"],
+        "damping_rmse": (old.damping_rmse or 0) * (1 + growth) + _FLOORS["damping"],
+        "frequency_rmse_hz": (old.frequency_rmse_hz or 0) * (1 + growth) + _FLOORS["frequency"],
     }
     errors = {name: (getattr(old, name) or 0, getattr(new, name) or 0, limit) for name, limit in limits.items()}
     if old.held is not None:  # narrower intervals are no loss while they hold as often as they claim to

@@ -50,10 +50,15 @@ def sweep(
     )
 
 
-def run_plan(plan: Plan, out: Path, workers: int | None, scheduler: str | None, progress: Progress) -> Sweep:
+def run_plan(
+    plan: Plan, out: Path, workers: int | None, scheduler: str | None, progress: Progress, afresh: bool = False
+) -> Sweep:
     with (store := Store(out)).writing():
-        if (before := store.manifest()) and before.get("software") != software():
+        if (before := store.manifest()) and before.get("software") != software() and not afresh:
             log.warning("%s was made by other versions of the software, so its trials are run anew.", out)
+        for key in (condition.key(plan.study.seed) for condition in plan.conditions if afresh):
+            for estimator in plan.estimators:
+                store.forget(key, estimator.fingerprint)
         schedule = Schedule(plan, store)
         if schedule.has_work:
             with contextlib.closing(open_pool(workers, scheduler)) as pool:

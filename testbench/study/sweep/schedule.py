@@ -1,4 +1,4 @@
-"""Hand out the trials that a folder lacks, a second's worth at a time, and store them as they come back."""
+"""Hand out the trials that a folder lacks, a few seconds' worth at a time, and store them as they come back."""
 
 import queue
 from collections import deque
@@ -15,6 +15,7 @@ from testbench.study.sweep.pools import Pool
 from testbench.study.sweep.store import Store
 
 _TASK_S = 1.0  # about what a crash loses on each worker
+_TASKS_EACH_S = 20  # at most, so that this process keeps up with many workers
 _FIRST_TRIALS, _MOST_TRIALS = 16, 2000  # in a task
 
 
@@ -105,14 +106,15 @@ class Schedule:
         pair.owed.extendleft([gap[pair.size :]] if len(gap) > pair.size else [])
         if not pair.owed:
             self._open.popleft()
-        arguments = pair.ready, pair.estimator, self._seed, trials, 2 * _TASK_S, software()
-        return pool.submit(tasks.run_trials, *arguments), partial(self._store_trials, pair, trials)
+        task_s = max(_TASK_S, pool.workers / _TASKS_EACH_S)
+        arguments = pair.ready, pair.estimator, self._seed, trials, 2 * task_s, software()
+        return pool.submit(tasks.run_trials, *arguments), partial(self._store_trials, pair, trials, task_s)
 
-    def _store_trials(self, pair: _Pair, trials: range, future: Any) -> None:
+    def _store_trials(self, pair: _Pair, trials: range, task_s: float, future: Any) -> None:
         columns, count, each_s = _value(future)
         self._store.save_part(pair.key, pair.estimator.fingerprint, trials[:count], columns)
         self.done, self._worked = self.done + count, self._worked + count * pair.weight
-        pair.size = min(max(round(_TASK_S / max(each_s, 1e-6)), 1), _MOST_TRIALS)
+        pair.size = min(max(round(task_s / max(each_s, 1e-6)), 1), _MOST_TRIALS)
         if trials[count:]:
             self._open.extendleft([] if pair.owed else [pair])
             pair.owed.appendleft(trials[count:])

@@ -116,6 +116,10 @@ class Store:
         name = f"{trials.start}-{trials.stop}-{digest(data)}.part"
         write_atomically(self.folder / "parts" / condition / estimator / name, data)
 
+    def forget(self, condition: str, estimator: str) -> None:
+        for part in self._parts(condition, estimator):
+            part.path.unlink()
+
     def missing(self, condition: str, estimator: str, trials: int) -> list[range]:
         """The trials that no sound part has. Damaged parts are removed."""
         gaps, done = [], 0

@@ -1,0 +1,92 @@
+"""Which study and which estimators a check runs, and how a baseline names them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import modemeter
+from testbench.errors import InputError, choices
+from testbench.study.estimators import named_specs
+from testbench.study.gate.baseline import Baseline, Stored, relative
+from testbench.study.sweep.plan import Given, as_entries, expand
+from testbench.study.sweep.study import Entry, Study, make_study, read_study
+
+DEFAULT_STUDY = "gate"
+
+Named = dict[str, Given | None]
+"""By name. None is one that was handed over as a function when the baseline was made."""
+
+
+@dataclass(frozen=True)
+class Roster:
+    """The study's paths start from `folder`. `chosen` are those of the `estimators` that the caller named."""
+
+    study: Study
+    folder: Path
+    estimators: Named
+    every_method: bool
+    chosen: Named
+
+
+def make_roster(
+    old: Baseline | None, home: Path, study: Any, changes: Mapping[str, Any], estimators: Any, drop: Sequence[str]
+) -> Roster:
+    """`home` is the baseline's folder. A study that names estimators replaces the baseline's."""
+    roster, methods = _as_it_is(old, home, study, changes), modemeter.methods()
+    if unknown := [name for name in drop if name not in roster.estimators]:
+        raise InputError(f'drop: "{unknown[0]}" is not in the baseline. {choices(unknown[0], roster.estimators)}')
+    chosen = {} if estimators is None else _chosen(estimators, roster.estimators)
+    if chosen and not old:
+        roster = replace(roster, estimators={}, every_method=False)
+    every = (roster.every_method or chosen.keys() >= {*methods}) and {*methods}.isdisjoint(drop)
+    named = {name: each for name, each in roster.estimators.items() if name not in drop} | chosen
+    named |= {name: (Entry(use=name, name=name), home) for name in methods if every and name not in named}
+    if not named:
+        raise InputError("drop: no estimator would be left. Remove the baseline instead.")
+    roster.study.check_size(len(named))
+    return replace(roster, estimators=named, every_method=every, chosen=chosen)
+
+
+def stored(given: Given | None, home: Path) -> Stored:
+    if not isinstance(given, tuple):
+        return Stored()
+    entry, folder = given
+    builtin = entry.use.partition("(")[0] in modemeter.methods()
+    return Stored(**entry.model_dump(exclude={"name"}), folder="." if builtin else relative(folder.resolve(), home))
+
+
+def _as_it_is(old: Baseline | None, home: Path, source: Any, changes: Mapping[str, Any]) -> Roster:
+    if old and source is None:
+        name, data, folder = "baseline", old.study.model_dump(exclude_defaults=True), home / old.folder
+    else:
+        name, data, folder = read_study(source or DEFAULT_STUDY)
+    study = make_study(name, data | {key: value for key, value in changes.items() if value is not None})
+    if old and "estimators" not in data:
+        named: Named = {
+            name: (Entry(**each.model_dump(exclude={"folder"})), home / each.folder) if each.use else None
+            for name, each in old.estimators.items()
+        }
+        return Roster(study, folder, named, old.every_method, {})
+    study.check_size(sum(entry.count for entry in study.estimators))
+    bare = Study.model_validate(study.model_dump(exclude={"estimators"}))
+    return Roster(bare, folder, {**expand(study.estimators, folder)}, Entry(use="all") in study.estimators, {})
+
+
+def _chosen(estimators: Any, known: Named) -> Named:
+    """A name in the baseline stands for its entry there. So does another way to write the same file's path."""
+    chosen: Named = {}
+    for name, given in as_entries(named_specs(estimators)).items():
+        if isinstance(given, tuple) and given[0].use == name:
+            twin = name if name in known else next((k for k in known if _place(known[k]) == _place(given)), None)
+            if twin and known[twin] and (_place(known[twin]) == _place(given) or ".py:" not in name):
+                name, given = twin, known[twin] or given
+        chosen[name] = given
+    return chosen
+
+
+def _place(given: Given | None) -> tuple[object, ...] | None:
+    if not isinstance(given, tuple):
+        return None
+    file, is_file, function = given[0].use.rpartition(".py:")
+    return (given[1] / file).resolve() if is_file else None, function, given[0].options
