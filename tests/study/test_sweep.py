@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -20,6 +21,7 @@ from testbench import InputError, RunError
 from testbench.cli import main
 from testbench.report import sweep_charts
 from testbench.scenario.load import to_toml
+from testbench.study.sweep import pools
 
 STUDY = """
 scenarios = ["one.toml"]
@@ -264,6 +266,14 @@ def test_a_bad_study_is_refused_before_anything_is_written(keys, message):
     with pytest.raises(InputError, match=message):
         testbench.sweep({"scenarios": ["one.toml"]} | keys, "out")
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:{port}x", "tcp://127.0.0.1:{port}"])
+def test_a_scheduler_that_is_not_there_is_named(monkeypatch, address):
+    monkeypatch.setattr(pools, "_CONNECT_S", 1)
+    with socket.socket() as closed, pytest.raises(InputError, match="there is no Dask scheduler at"):
+        closed.bind(("127.0.0.1", 0))
+        testbench.sweep("one.toml", "out", scheduler=address.format(port=closed.getsockname()[1]))
 
 
 def test_a_folder_with_another_manifest_is_left_alone():

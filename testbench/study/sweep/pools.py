@@ -49,8 +49,10 @@ class DaskPool:
 
     def __init__(self, address: str) -> None:
         from distributed import Client
+        from distributed.comm.addressing import resolve_address
 
         try:
+            resolve_address(address)  # a client that is given a malformed one cannot even be closed
             self._client = Client(address, timeout=_CONNECT_S, set_as_default=False, direct_to_workers=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
