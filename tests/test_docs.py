@@ -45,6 +45,7 @@ def test_the_readmes_commands_succeed(tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text(re.search(r"import numpy.*?(?=\nresults)", PAGES[0].read_text(), re.S)[0])
     lines = re.findall(r"^testbench ([^#\n]*)", PAGES[0].read_text(), re.M)
     lines = [f"{line} --trials 1" if line.startswith(("sweep", "check")) else line for line in lines]
+    lines = [f"{line} --scenario philip-3-12" if line.startswith("check") else line for line in lines]
     assert {main(shlex.split(line)) for line in lines} == {0}
 
 

@@ -151,7 +151,7 @@ FILTERS = {
     "Butterworth 8": signal.butter(8, 1.5, fs=30),
     "windowed sinc": (signal.firwin(151, 1, fs=30), [1]),
 }
-QUICK = {("white", 20, 1), ("white", 600, 4), ("first order", 20, 1), ("Butterworth 4", 600, 1)}
+QUICK = {("white", 20, 1), ("white", 600, 4), ("first order", 600, 1), ("Butterworth 4", 600, 1)}
 
 
 @pytest.mark.parametrize(

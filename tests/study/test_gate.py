@@ -117,8 +117,8 @@ def test_what_is_missing_fails(command):
 
 
 def test_a_built_in_method_that_the_baseline_lacks_fails_if_it_is_for_all(command):
-    baseline = json.loads(Path("reports/baseline.json").read_text())
-    baseline["study"]["trials"], baseline["every_method"] = 1, True
+    assert command("--update --trials 1")[0] == 0
+    baseline = json.loads(Path("reports/baseline.json").read_text()) | {"every_method": True}
     Path("reports/baseline.json").write_text(json.dumps(baseline))
     assert ("auto", "estimator") in figures(command()[1])
 
@@ -194,6 +194,7 @@ def test_junit_and_markdown_have_the_regression_with_names_as_text(command):
         (lambda text: text[:200], "", "not valid JSON"),
         (lambda text: text[:200], "--update", "not valid JSON"),
         (lambda text: "[]", "", "not a baseline"),
+        (lambda text: text.replace('"trials": 50', '"trials": 5'), "", "for more trials than its study has"),
         (lambda text: text.replace('"found": 50', '"found": "all"'), "", "found.* should be a whole number"),
         (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "--update", "newer than this"),
     ],

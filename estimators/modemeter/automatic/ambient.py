@@ -73,10 +73,11 @@ def _analysed(record: Record, max_order: int) -> tuple[Ambient, Forcing | None]:
     natural, doubts = _natural(record, found, signals / np.sqrt(present.mean()), spectrum, band, mixing)
 
     light = sorted((pole for pole in found.poles if -pole.real < _LIGHT * abs(pole)), key=lambda pole: -pole.real)
-    # The side lobes of a strong burst look like a comb, so its light poles are tried too.
     suspects = [*(mode.pole for mode in forced if not comb), *light][:_MOST_SUSPECTS]
     forcings = (find_forcing(whole, _along(present), len(y), pole.imag * duration_s / (2 * np.pi)) for pole in suspects)
-    return Ambient(forced + natural, steps + doubts, comb), next(filter(None, forcings), None)
+    # The side lobes of a strong burst look like a comb. So do those of a kicked mode, but that does not stop.
+    sure = (each for each in forcings if each and (not comb or 0 < each.start < each.stop < 1))
+    return Ambient(forced + natural, steps + doubts, comb), next(sure, None)
 
 
 def _without(record: Record, forcing: Forcing) -> Record:

@@ -63,6 +63,9 @@ def read_baseline(path: Path) -> Baseline:
         except ValidationError as failure:
             fault = explain(failure, table_at=lambda path: Baseline).partition(" The choices")[0]
             raise InputError(f"it is not a baseline. {fault} Restore it, or remove it and use --update.") from None
+        modes = (m for c in baseline.conditions.values() for figures in c.estimators.values() for m in figures.modes)
+        if any(mode.found > baseline.study.trials for mode in modes):
+            raise InputError("its figures are for more trials than its study has. Change those with --update --trials.")
         if not baseline.estimators:
             raise InputError("it has no estimator, so it would pass anything. Remove it, and use --update.")
     return baseline
