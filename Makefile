@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet
+SLOW := tests/modemeter/test_auto_accuracy.py tests/placement/test_published.py tests/testing
 
-.PHONY: install demo test lint check properties leaderboard accuracy benchmark reproduce pins
+.PHONY: install demo test test-slow lint check properties leaderboard accuracy benchmark reproduce pins
 
 install: $(INSTALLED)
 
@@ -18,7 +20,10 @@ demo: install
 		--estimator auto --estimator hsvd-varpro --estimator emo-esprit --estimator prony
 
 test: install
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet
+	$(PYTEST) $(addprefix --ignore=,$(SLOW))
+
+test-slow: install
+	$(PYTEST) $(SLOW)
 
 lint: install
 	$(BIN)/ruff check .
@@ -29,7 +34,7 @@ check: install
 	$(BIN)/testbench check --junit out/accuracy.xml --summary out/accuracy.md
 
 properties: install
-	TESTBENCH_PROFILE=long $(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet tests/testing
+	TESTBENCH_PROFILE=long $(PYTEST) tests/testing
 
 leaderboard: install
 	$(BIN)/testbench sweep leaderboard --out out/leaderboard
@@ -37,7 +42,7 @@ leaderboard: install
 	$(BIN)/python benchmarks/leaderboard.py out/leaderboard
 
 accuracy: install
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet -rP -m '' tests/modemeter/test_auto_accuracy.py tests/study/test_whatif.py
+	$(PYTEST) -rP -m '' tests/modemeter/test_auto_accuracy.py tests/study/test_whatif.py
 
 # Other people's estimators get an environment of their own, because one needs an old setuptools.
 .venv-peers/installed: pyproject.toml requirements-dev.txt benchmarks/requirements.txt
