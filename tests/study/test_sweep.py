@@ -134,15 +134,17 @@ def test_a_dask_cluster_gives_the_same_table_without_a_shared_disk_and_outlives_
     (user / "study.toml").write_text(study)
     expected = testbench.sweep(user / "study.toml", "local", workers=1)
 
+    entries = []
+
     def meddle(stage, share):
         shutil.rmtree(user, ignore_errors=True)
-        if share and share > 0.5:
+        if share and share > 0.5 and not entries:  # counted first, for Dask makes again what a dead worker held
+            entries.extend(np.load(path)["index"].tobytes() for path in tmp_path.glob("worker*/cache/*.npz"))
             workers[0].kill()
 
     assert_same(testbench.sweep(user / "study.toml", "far", scheduler=address, progress=meddle).folder, expected)
-    entries = [np.load(path)["index"].tobytes() for path in tmp_path.glob("worker*/cache/*.npz")]
     assert sum(b"Trajectory" in entry for entry in entries) == 1
-    assert workers[0].poll() == -9
+    assert workers[0].wait(10) == -9
 
 
 def test_running_again_computes_only_what_is_new(finished, copied):

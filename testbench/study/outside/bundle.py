@@ -38,6 +38,10 @@ class Bundle:
                 (self.folder / name).read_bytes() == data for name, data in self.files.items()
             ):
                 return self.folder
+        return self.copy()
+
+    def copy(self) -> Path:
+        """A new temporary folder with the files."""
         depth = max((Path(name).parts.count("..") for name in self.files), default=0)
         try:
             copy = Path(tempfile.mkdtemp(prefix="testbench-"), *["up"] * depth)

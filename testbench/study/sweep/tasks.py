@@ -48,7 +48,7 @@ def make_ready(
     """`files` has a user's case, and then its dynamic data. The simulations from `before` are not run again."""
     _check_software(expected)
     if files:
-        folder = files.unpacked()
+        folder = _desk.copy_of(files)
         paths = dict(zip(("grid", "dyr"), (str(folder / name) for name in files.files), strict=False))
         scenario = scenario.model_copy(update=paths)
     with remembering() as simulations:
@@ -104,6 +104,7 @@ class _Desk:
         self.runner, self.key, self.seed = Runner(quiet=True, most=2), "", 0
         self.windows: dict[int, Recording] = {}
         self.warmed: set[str] = set()
+        self.cases: dict[str, Path] = {}
 
     def turned_to(self, ready: Ready, seed: int) -> "_Desk":
         if ready.key != self.key:
@@ -111,6 +112,12 @@ class _Desk:
             self.key, self.seed = ready.key, seed
             self.windows.clear()
         return self
+
+    def copy_of(self, files: Bundle) -> Path:
+        """A case is read again and again as it is simulated, so the user's own files must be free to change."""
+        if files.digest not in self.cases:
+            self.cases[files.digest] = files.copy()
+        return self.cases[files.digest]
 
     def warm_up(self, estimator: Estimator) -> None:
         """A built-in method first runs on a few samples, so that its imports are not timed."""
