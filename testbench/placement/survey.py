@@ -1,6 +1,7 @@
 """How the modes show at every site, from one simulation, and a quick estimate of the bound for any few of them."""
 
 import functools
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,7 +30,7 @@ _AT_A_BUS = ("angle", "frequency", "rocof", "voltage")
 _MOST_MIXTURES = 5
 
 
-class Survey:
+class Survey(ABC):
     """`modes` are those in the band, and `energy` is (modes, buses): a mode's sum of squares in noise variances.
 
     An angle's energy is that of its swing against the mean of all. Arrays end in (quantities, buses).
@@ -49,9 +50,9 @@ class Survey:
         arrived = [(1 - for_bus(network.loss, bus)) * (1 - for_bus(network.burst_loss, bus)) for bus in buses]
         self.level /= np.sqrt(np.maximum(arrived, 1e-9))
 
+    @abstractmethod
     def bounds(self, sites: Sequence[int], chosen: Sequence[int]) -> Floats:
         """About the bound on the damping of some `modes`, with PMUs at some of the `buses`. Loss counts as noise."""
-        raise NotImplementedError
 
     def floors(self, sites: Sequence[int], chosen: Sequence[int]) -> Floats:
         """What `bounds` will not go below, at less cost."""

@@ -1,6 +1,7 @@
 """A user's files, carried to a process that may not see the same disk."""
 
 import contextlib
+import functools
 import hashlib
 import os
 import tempfile
@@ -27,7 +28,7 @@ class Bundle:
     folder: Path
     files: dict[str, bytes]
 
-    @property
+    @functools.cached_property
     def digest(self) -> str:
         return digest(*(part for item in sorted(self.files.items()) for part in item))
 

@@ -9,6 +9,7 @@ import pickle
 import sys
 import traceback
 import uuid
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -23,15 +24,15 @@ Function = Callable[..., Any]
 _CODE = (".py", ".so", ".pyd", ".dll", ".dylib")
 
 
-class Source:
+class Source(ABC):
     """`fingerprint` changes when the code does. Calling a source runs it in this process."""
 
     @property
-    def fingerprint(self) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def fingerprint(self) -> str: ...
 
-    def load(self) -> Function:
-        raise NotImplementedError
+    @abstractmethod
+    def load(self) -> Function: ...
 
     @functools.cached_property
     def function(self) -> Function:
