@@ -152,13 +152,36 @@ def test_the_harmonic_of_a_large_swing_is_no_mode(generator):
     assert estimate.steps[0].endswith("which is distortion of a larger swing")
 
 
-def test_a_harmonic_does_not_blend_with_a_brief_mode_and_the_intervals_allow_for_the_drift():
-    """The exact swing of x'' + 0.8 x' + 9 x + 1.8 x² = 0, whose linear pole is known, and a brief mode at 1.3 Hz."""
+def large_swing():
+    """The exact swing of x'' + 0.8 x' + 9 x + 1.8 x² = 0 with a brief mode at 1.3 Hz, and its linear pole."""
     from scipy.integrate import odeint
 
     x = odeint(lambda x, t: [x[1], -0.8 * x[1] - 9 * x[0] - 1.8 * x[0] ** 2], [1, 0], np.arange(600) / 30, rtol=1e-10)
-    true, brief = complex(-0.4, np.sqrt(9 - 0.16)), pole(1.3, 0.2)
-    y = np.outer(x[:, 0], [1, -0.6]) + ringdown(np.array([brief]), [[0.05, 0.1]])
+    y = np.outer(x[:, 0], [1, -0.6]) + ringdown(np.array([pole(1.3, 0.2)]), [[0.05, 0.1]])
+    return y, complex(-0.4, np.sqrt(9 - 0.16))
+
+
+def test_a_harmonic_that_barely_shows_makes_no_mode_between_itself_and_a_brief_one():
+    y, _ = large_swing()
+    modes = [mode for generator in generators(40) for mode in modemeter.estimate(noisy(y, 18, generator), 30).modes]
+    assert sum(0.8 < mode.frequency_hz < 1.17 for mode in modes) <= 2
+
+
+def test_intervals_allow_for_the_modes_that_a_crowd_hides():
+    """Four clear modes, and eight weak and brief ones among and above them, all drawn anew for each trial."""
+    held = []
+    for generator in generators(60):
+        clear = np.array([pole(hz + generator.uniform(-0.03, 0.03), 0.08) for hz in (0.3, 0.5, 0.7, 0.9)])
+        brief = np.array([pole(generator.uniform(0.6, 1.8), generator.uniform(0.1, 0.25)) for _ in range(8)])
+        weights = np.repeat([1, 0.2], [4, 8])[:, None] * (generator.standard_normal((12, 2, 2)) @ [1, 1j])
+        modes = modemeter.estimate(noisy(ringdown(np.append(clear, brief), weights), 30, generator), 30).modes
+        held += [holds(mode, true) for true in clear for mode in modes if abs(mode.pole - true) < 0.1 * abs(true)]
+    assert len(held) > 220
+    assert 0.91 <= np.mean(held) <= 0.98
+
+
+def test_a_harmonic_does_not_blend_with_a_brief_mode_and_the_intervals_allow_for_the_drift():
+    y, true = large_swing()
     for generator in generators(10):
         first, *rest = modemeter.estimate(y + 0.001 * generator.standard_normal(y.shape), 30).modes
         assert all(holds(first, true))

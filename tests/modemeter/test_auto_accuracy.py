@@ -207,9 +207,22 @@ def test_intervals_hold_the_poles_of_the_signal_where_those_are_not_the_eigenval
 
 
 @pytest.mark.long
-def test_intervals_hold_the_eigenvalues_of_a_linear_grid():
-    results = testbench.run("wscc9-load-step", "auto", trials=TRIALS, overrides={"engine": "linear"})
-    held = [[score.frequency_coverage, score.damping_coverage] for score in results.scores]
+@pytest.mark.parametrize("snr_db", [18, 25, 32])
+def test_a_large_swing_seldom_brings_a_false_mode(snr_db):
+    (standing,) = testbench.run("kundur-line-trip", "auto", trials=200, overrides={"pmu.snr_db": snr_db}).ranking
+    print(f"spurious {standing.spurious}")
+    assert standing.spurious <= (0.1 if snr_db < 20 else 0.02)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("name", "overrides"),
+    [("wscc9-load-step", {"engine": "linear"}), ("ieee68-placement", {}), ("ieee68-tie-fault", {})],
+)
+def test_intervals_hold_the_eigenvalues_of_a_grid_that_swings_linearly(name, overrides):
+    results = testbench.run(name, "auto", trials=TRIALS, overrides=overrides)
+    scores = [results.score("auto", k) for k in results.yardstick.reachable]
+    held = [[score.frequency_coverage, score.damping_coverage] for score in scores]
     print(held)
     assert 0.91 <= np.min(held) <= np.max(held) <= 0.98
 

@@ -148,7 +148,7 @@ def _why_ringdown(ringdown: Ringdown, swing: Swing, modes: list[Mode]) -> str | 
     if not fit.noise.coloured and decaying and len(modes) == len(fit.poles) and fall > _STEADY:
         return f"decaying sinusoids leave only white noise, and {change}"
 
-    reported = np.isin(fit.poles, [mode.pole for mode in modes])
+    reported = np.isin(np.arange(len(fit.poles)), [np.abs(fit.poles - mode.pole).argmin() for mode in modes])
     if not ringdown.simple and 1 / _STEADY < fall < _STEADY:
         # A steady swing in more than white noise is ambient, unless it is both strong and too short to tell.
         strongest = np.flatnonzero(reported)[fit.gains[reported].argmax()]

@@ -2,37 +2,38 @@
 
 import numpy as np
 
-from modemeter.arrays import Floats
+from modemeter.arrays import Floats, Poles
 from modemeter.automatic import terms
-from modemeter.automatic.bins import MOST_TREND
 from modemeter.automatic.fit import Fit
+from modemeter.automatic.hidden import with_hidden_terms
 from modemeter.automatic.search import FEW_TERMS
-from modemeter.automatic.starts import strongest_left
 
 _SKIRT_BINS = 8  # to each side of a pole
 _FLAT_SHARES = np.logspace(-3, 2, 11)  # how high other noise may stand, as a share of the peak
 
 
 def of_noise(fit: Fit) -> Floats:
-    count, each = len(fit.poles), np.arange(len(fit.poles))
-    return fit.covariance.reshape(2, count, 2, count)[:, each, :, each]
+    return _by_term(fit.covariance)
 
 
-def of_the_model(fit: Fit, drift: float) -> Floats:
-    """What the model may lack. `drift` is from `nonlinear_drift`, and counts as two standard deviations.
+def with_model_errors(fit: Fit, drift: float) -> tuple[Poles, Floats]:
+    """The poles, and their doubts, for what the model may lack. `drift` counts as two standard deviations.
 
-    Where many terms or coloured noise show, more terms lie just under the noise. So the poles are fitted again with
-    the next term and the whole trend, and how far they move is a doubt.
+    Where many terms or coloured noise show, more terms lie hidden.
     """
-    doubts = np.abs(drift / 2 * fit.poles[:, None, None]) ** 2 * np.eye(2)
-    if len(fit.poles) <= FEW_TERMS and not fit.noise.coloured:
-        return doubts
-    larger = fit.changed(poles=np.append(fit.poles, strongest_left(fit)[0]), trend=MOST_TREND).refined(steps=10)
-    moves = (larger.poles[:-1] - fit.poles).view(float).reshape(-1, 2)
+    poles, doubts = fit.poles, np.abs(drift / 2 * fit.poles[:, None, None]) ** 2 * np.eye(2)
+    if len(poles) >= FEW_TERMS or fit.noise.coloured:
+        poles, hidden = with_hidden_terms(fit)
+        doubts += _by_term(hidden)
     if fit.noise.coloured:
         for k in np.flatnonzero(terms.swinging(fit)).tolist():
             doubts[k] += of_random_loads(fit, k) * np.eye(2)
-    return doubts + moves[:, :, None] * moves[:, None]
+    return poles, doubts
+
+
+def _by_term(covariance: Floats) -> Floats:
+    count = len(covariance) // 2
+    return covariance.reshape(2, count, 2, count)[:, np.arange(count), :, np.arange(count)]
 
 
 def of_random_loads(fit: Fit, k: int) -> float:

@@ -24,6 +24,14 @@ def products(pole: complex) -> Poles:
     return _PRODUCTS @ np.array([pole.real, 1j * pole.imag])
 
 
+@functools.cache
+def _ties(count: int) -> Floats:
+    """How all sigmas and then all ω of a distorted fit move with those that are free."""
+    ties, tied = np.eye(2 * count), np.arange(TIED.start, TIED.stop)
+    ties[tied, 0], ties[count + tied, count] = _PRODUCTS.T
+    return np.delete(ties, [*tied, *(count + tied)], axis=1)
+
+
 class Fit:
     """The best amplitudes for given poles, beside `trend` polynomial terms. A real pole is a plain decay.
 
@@ -60,12 +68,14 @@ class Fit:
         fit, damping, count = self, 1e-5, len(self.poles)
         for _ in range(steps if count else 0):
             curvature, slope = fit.normal_equations
-            scale, least = np.diag(curvature.diagonal()), tolerance * max(fit.cost / fit.white.size, 1e-6)
+            # Near the real axis ω has no curvature. Its steps would then be unbounded, and stall all the others.
+            both = curvature.diagonal().reshape(2, -1)
+            scale, least = np.diag(np.maximum(both, both[0]).ravel()), tolerance * max(fit.cost / fit.white.size, 1e-6)
             for _ in range(_MOST_RETRIES):
                 step = np.linalg.solve(curvature + damping * scale, slope)
                 if not step @ slope > least:
                     return fit
-                trial = self.changed(poles=self._bounded(fit.poles + complex_weights(self._untied(step))))
+                trial = self.changed(poles=fit.moved(step))
                 if trial.cost < fit.cost:
                     break
                 damping = max(20 * damping, 1e-6)
@@ -76,37 +86,30 @@ class Fit:
                 break
         return fit
 
-    def _bounded(self, poles: Poles) -> Poles:
-        top = min(1.1 * self.bins.top, np.pi * self.bins.rate)
+    def moved(self, step: Floats) -> Poles:
+        """The poles after a step of the free ones, kept to what the bins can show."""
+        poles, top = self.poles + complex_weights(self._untied(step)), min(1.1 * self.bins.top, np.pi * self.bins.rate)
         return np.minimum(np.maximum(poles.real, -top), top / 4) + 1j * np.minimum(np.abs(poles.imag), top)
 
-    @functools.cached_property
-    def _ties(self) -> Floats:
-        """How all sigmas and then all ω move with those that are free."""
-        count, tied = len(self.poles), np.arange(TIED.start, TIED.stop)
-        ties = np.eye(2 * count)
-        ties[tied, 0], ties[count + tied, count] = _PRODUCTS.T
-        return np.delete(ties, [*tied, *(count + tied)], axis=1)
-
     def _untied(self, free: Floats) -> Floats:
-        return self._ties @ free if self.distorted else free
+        return _ties(len(self.poles)) @ free if self.distorted else free
 
     @functools.cached_property
-    def _jacobian(self) -> Floats:
+    def jacobian(self) -> Floats:
         """Kaufman's approximation, for the free sigmas and then the free ω: (channels, 2 poles, bins)."""
         count = len(self.poles)
-        slopes = self._slopes - (self._slopes @ self._dual.mT) @ self._basis
+        slopes = self.beyond(self._slopes)
         turned = np.concatenate([slopes[:, count:], -slopes[:, :count]], axis=1)
         weights = self._coefficients[:, 0, self.trend :, None]
         by_sigma, by_omega = weights * slopes, weights * turned
         jacobian = np.concatenate([part[:, :count] + part[:, count:] for part in (by_sigma, by_omega)], axis=1)
-        return self._ties.T @ jacobian if self.distorted else jacobian
+        return _ties(count).T @ jacobian if self.distorted else jacobian
 
     @functools.cached_property
     def normal_equations(self) -> tuple[Floats, Floats]:
         """J'J and J'r."""
         free = np.delete(self.poles, TIED) if self.distorted else self.poles
-        count, jacobian = len(free), self.noise.decorrelate(self._jacobian)
+        count, jacobian = len(free), self.noise.decorrelate(self.jacobian)
         curvature = (jacobian @ jacobian.mT).sum(axis=0)
         diagonal = curvature.reshape(-1)[:: 2 * count + 1]
         diagonal += _RIDGE * diagonal + 1e-30
@@ -118,9 +121,17 @@ class Fit:
         """Of all sigmas, then all ω, if the noise is as assumed."""
         inverse = np.linalg.inv(self.normal_equations[0])
         if self.noise.variance is not None:
-            spread = self.noise.decorrelate(self._jacobian * np.sqrt(self.noise.variance[:, None]))
+            spread = self.noise.decorrelate(self.jacobian * np.sqrt(self.noise.variance[:, None]))
             inverse = inverse @ (spread @ spread.mT).sum(axis=0) @ inverse
-        return self._untied(self._untied(inverse).T)
+        return self.for_all_poles(inverse)
+
+    def for_all_poles(self, covariance: Floats) -> Floats:
+        """A covariance of the free poles, with the products that move with them."""
+        return self._untied(self._untied(covariance).T)
+
+    def beyond(self, columns: Floats) -> Floats:
+        """The part of some weighted columns that the amplitudes and the trend cannot take up."""
+        return columns - (columns @ self._dual.mT) @ self._basis
 
     @functools.cached_property
     def gains(self) -> Floats:
@@ -175,8 +186,7 @@ class Fit:
 
     def gains_of(self, columns: Floats) -> Floats:
         """What the first 1, 2, ... of some further columns would explain, with the poles where they are."""
-        columns = columns * self.noise.colour[:, None]
-        columns = columns - (columns @ self._dual.mT) @ self._basis
+        columns = self.beyond(columns * self.noise.colour[:, None])
         gram = columns @ columns.mT
         root = np.linalg.cholesky(gram + (1e-9 * gram.max() + 1e-300) * np.eye(columns.shape[1]))
         parts = np.linalg.solve(root, columns @ self.residual[:, :, None])[:, :, 0]

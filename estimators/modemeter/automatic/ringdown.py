@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modemeter.arrays import Flags, Indices, Samples
+from modemeter.arrays import Flags, Floats, Indices, Samples
 from modemeter.automatic.fit import Fit
 from modemeter.automatic.record import Record
 from modemeter.automatic.search import FEW_TERMS, Search
@@ -46,13 +46,19 @@ class Ringdown:
         return bool(not fit.noise.coloured and (few or dying))
 
     def misfit_beside(self, other: "Ringdown") -> float:
-        """The size of this fit's residual over that of another, as a geometric mean over their channels."""
+        """The size of this fit's residual over that of another, as a geometric mean over their channels.
+
+        Drift far below the swings is left out: one fit may take it for a term, and the other for noise.
+        """
         _, ours, theirs = np.intersect1d(self.record.channels, other.record.channels, return_indices=True)
-        sizes = [
-            (each.fit.residual / each.fit.noise.weight).std(axis=1) * each.record.scale + 1e-300
-            for each in (self, other)
-        ]
+        omega = np.concatenate([each.fit.poles.imag[each.swings] for each in (self, other)])
+        sizes = [each._misfit_above(omega.min() / 2 if omega.size else 0) for each in (self, other)]
         return float(np.exp(np.log(sizes[0][ours] / sizes[1][theirs]).mean())) if ours.size else np.inf
+
+    def _misfit_above(self, omega: float) -> Floats:
+        fit = self.fit
+        first = min(int(np.searchsorted(fit.bins.omega, omega)), fit.bins.count // 2)
+        return (fit.residual / fit.noise.weight)[:, 2 * first :].std(axis=1) * self.record.scale + 1e-300
 
     def trend(self, rows: Indices) -> Samples:
         """The polynomial, and the terms that do not swing."""

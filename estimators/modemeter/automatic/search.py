@@ -18,6 +18,8 @@ _FEW_LOST = 0.05
 _LOUDNESS_COST = 20.0
 _QUIET = 0.1  # of a channel's variance
 _BEYOND_DOUBT = 100.0  # times its price: a term that explains so much is no suspect
+_BLENDED = 0.5  # of a swing's frequency: how far from its harmonic a blend with faint modes may lie
+_CLEARLY = 20.0  # as 2 log odds
 _MOST_CHANNELS = 6  # with more, the search starts on their principal components
 
 
@@ -36,7 +38,8 @@ class Search:
 
     def best(self) -> Fit:
         """The chosen terms, fitted to the end."""
-        fit = self._with_distortion(self._chosen())
+        fit = self._chosen()
+        fit = fit if fit.distorted else self._with_distortion(fit)
         if not fit.noise.coloured or not len(fit.poles):
             return fit.refined()
         fit = self._settled(fit)
@@ -56,7 +59,7 @@ class Search:
         rough = Noise(np.sqrt(np.vecdot(upper, upper) / upper.shape[1]) + FLOOR, np.ones((1, 2 * self.bins.count)))
         if self.bins.channels > _MOST_CHANNELS and (few := self._components(rough.level)).y.size:
             start = Search(few, self.max_order)._chosen()
-            return self._polished(Fit(self.bins, rough, start.poles, start.trend), patience=1)
+            return self._polished(Fit(self.bins, rough, start.poles, start.trend, start.distorted), patience=1)
 
         subspace = self._subspace(record.slow, rough)
         fit = self._in_white_noise(subspace.all_poles(), rough)
@@ -67,6 +70,9 @@ class Search:
         lean = self._without_lone(fit, fit.gains < self._weighted_prices(fit))
         if lean is not fit and self._plain(lean := self._settled(lean, colour=False)):
             return lean
+        tied = self._with_distortion(fit) if looks_white(fit.residual, fit.freedom, self.top_bin) else fit
+        if tied.distorted and self.length(tied) < self.length(fit) - _CLEARLY:
+            return tied
         if len(fit.poles) > FEW_TERMS:
             fit = self._parted(fit)
         from_above = self._polished(self._pruned(self._settled(fit), patience=self.max_order), patience=2)
@@ -82,18 +88,17 @@ class Search:
         Free terms that stand in for them blend with weak modes, and bias the swing's own pole. Coloured noise means
         that the model lacks more than this.
         """
-        if (largest := terms.with_a_harmonic(fit)) is None or 2 * len(fit.poles) + 5 > self.max_order:
+        largest = terms.with_a_harmonic(fit, _BLENDED)
+        if largest is None or 2 * len(fit.poles) + 5 > self.max_order:
             return fit
         pole = fit.poles[largest]
         rest = np.delete(fit.poles, largest)
         rest = rest[(np.abs(rest.imag[:, None] - products(pole)[1:].imag) > terms.NEAR * pole.imag).all(axis=1)]
         tied = Fit(self.bins, fit.noise, np.concatenate([[pole], products(pole), rest]), fit.trend, distorted=True)
         tied = self._polished(tied.refined(), patience=2)
-        # A real mode can pose as the harmonic of a term that is not there, so the swing must still be the largest.
-        seen = (
-            tied.gains[HARMONIC] > self._prices(tied.poles, tied.gains)[HARMONIC] and terms.with_a_harmonic(tied) == 0
-        )
-        return min(fit, tied, key=self.length) if seen and not tied.noise.coloured else fit
+        seen = tied.gains[HARMONIC] > self._prices(tied.poles, tied.gains)[HARMONIC] and terms.is_harmonic(tied)
+        # Large swings do have harmonics, so this wins a near tie with a mode that happens to lie there.
+        return tied if seen and not tied.noise.coloured and self.length(tied) < self.length(fit) + _CLEARLY else fit
 
     def _subspace(self, slow: Samples, rough: Noise) -> Subspace:
         return Subspace(slow / rough.level, self.record.rate / self.record.block, self.max_order)
@@ -231,6 +236,10 @@ class Search:
             misses += 1
             if (length := self.length(fit)) < shortest:
                 best, shortest, misses = fit, length, 0
+            elif not best.noise.coloured:  # the terms that may still go have to make up for this one
+                dearest = np.sort(self._weighted_prices(fit))[::-1][: patience - misses]
+                if length - shortest > dearest.sum():
+                    break
         while best.trend > 1:
             fit = self._variant(best, best.poles, best.trend - 1)
             if self.length(fit) >= self.length(best):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from modemeter.arrays import Flags, Floats, Poles
-from modemeter.automatic.fit import Fit
+from modemeter.automatic.fit import HARMONIC, TIED, Fit
 from modemeter.automatic.intervals import HEAVY
 
 FAINT = 0.04
@@ -33,15 +33,29 @@ def amplitude_prices(poles: Poles, gains: Floats, channels: int) -> Floats:
     return amplitudes * (1 + np.log1p(gains / amplitudes))
 
 
-def with_a_harmonic(fit: Fit) -> int | None:
+def with_a_harmonic(fit: Fit, within: float = NEAR) -> int | None:
     """The place of the largest swing, if a faint term lies near twice its frequency."""
     omega = fit.poles.imag
-    near = np.abs(omega - 2 * omega[:, None]) < NEAR * omega[:, None]
+    near = np.abs(omega - 2 * omega[:, None]) < within * omega[:, None]
     if not near.any() or not (swings := swinging(fit)).any():
         return None
     sizes = energies(fit).sum(axis=1)
     largest = int((sizes * swings).argmax())
     return largest if (near[largest] & (sizes < FAINT * sizes[largest])).any() else None
+
+
+def is_harmonic(fit: Fit) -> bool:
+    """Whether the harmonic of a distorted fit looks like one, and not like a real mode or a part of one.
+
+    Its swing must be the largest, and it must be faint in every channel, with no larger term on top of it.
+    """
+    harmonic, free = fit.poles[HARMONIC], slice(TIED.stop, None)
+    on_top = np.abs(fit.poles[free] - harmonic) < abs(harmonic.real)
+    return bool(
+        with_a_harmonic(fit) == 0
+        and shares(energies(fit), swinging(fit))[HARMONIC] < 2 * FAINT
+        and not (on_top & (fit.sizes[free] > fit.sizes[HARMONIC])).any()
+    )
 
 
 def energies(fit: Fit) -> Floats:

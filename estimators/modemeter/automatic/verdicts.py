@@ -6,7 +6,7 @@ import numpy as np
 
 from modemeter.arrays import Flags, Floats
 from modemeter.automatic import terms
-from modemeter.automatic.doubts import nonlinear_drift, of_noise, of_the_model
+from modemeter.automatic.doubts import nonlinear_drift, of_noise, with_model_errors
 from modemeter.automatic.fit import TIED, Fit
 from modemeter.automatic.intervals import TOO_VAGUE, is_vague, left_out, mode_with_intervals
 from modemeter.automatic.record import Record
@@ -41,12 +41,12 @@ def supported_modes(ringdown: Ringdown, whole: Record, quiet: int) -> tuple[list
     swings = sorted(np.flatnonzero(ringdown.swings).tolist(), key=lambda k: fit.poles[k].imag)
     objections = {k: _objection(fit, k, covariances[k], shares, margins[k], lasting[k]) for k in swings}
     drift = nonlinear_drift(fit, [k for k, objection in objections.items() if objection == _DISTORTION])
-
-    widened = covariances + of_the_model(fit, drift)
+    poles, further = with_model_errors(fit, drift)
+    widened = covariances + further
 
     modes, steps = [], []
     for k in swings:
-        pole = complex(fit.poles[k])
+        pole = complex(poles[k])
         before = _size_before(ringdown, k, whole, quiet) if lasting[k] else 0.0
         # A forced oscillation goes through a disturbance unchanged.
         if forced := bool(abs(before - 1) < 0.25 and margins[k] > 4 and abs(pole.real) < 3 * doubts[k]):
@@ -81,6 +81,8 @@ def _objection(fit: Fit, k: int, covariance: Floats, shares: Floats, margin: flo
         return "barely stands out of the noise"
     if shares[k] < 0.25 and _is_distortion(fit, k, shares, float(np.sqrt(abs(covariance[0, 0]))), lasting):
         return _DISTORTION
+    if shares[k] < terms.FAINT and _may_be_a_harmonic(fit, k, margin):
+        return "cannot be told from the harmonic of a larger swing"
     if lasting and ((shares[k] < 0.5 and margin < 30) if coloured else (shares[k] < 0.03 and margin < 4)):
         return "is weak and does not decay, like ambient noise"
     return None
@@ -100,6 +102,19 @@ def _is_distortion(fit: Fit, k: int, shares: Floats, doubt: float, lasting: bool
     near = min(3 * doubt, 0.02 * abs(pole)) + 0.01 * abs(pole)
     products = [*(one + other for one, other in pairs), *(3 * parents[:1])]
     return share < terms.FAINT and any(abs(pole - product) < near + 0.4 * abs(product.real) for product in products)
+
+
+def _may_be_a_harmonic(fit: Fit, k: int, margin: float) -> bool:
+    """Whether the largest swing's harmonic could explain most of a term, and may be what it is.
+
+    It may if the rest would not pay for a term, or if the shift of the swing's centre, which comes with it, is larger.
+    """
+    pole, harmonic = fit.poles[k], 2 * fit.poles[(terms.energies(fit).sum(axis=1) * terms.swinging(fit)).argmax()]
+    if max(pole.real, harmonic.real) * fit.bins.duration_s > -1:
+        return False
+    alike = 4 * pole.real * harmonic.real / abs(pole + harmonic.conjugate()) ** 2  # the squared correlation of decays
+    shift = np.abs(fit.poles - 1.25 * harmonic.real) < 0.75 * abs(harmonic.real)  # half as quick to twice as quick
+    return bool(alike > 0.5 and (margin * (1 - alike) < 1 or fit.gains[shift].max(initial=0) > fit.gains[k]))
 
 
 def _size_before(ringdown: Ringdown, k: int, whole: Record, quiet: int) -> complex:

@@ -1,0 +1,62 @@
+"""Allow for terms that a fit lacks.
+
+A grid has many more modes than a window shows. One that lies beside the terms found is mostly taken up by them, so it
+moves their poles and leaves little in the residual. Each place and size of such a term is weighed by its evidence, with
+the fit linearised: Bayesian model averaging (Hoeting and others, 1999).
+"""
+
+import numpy as np
+
+from modemeter.arrays import Floats, Poles
+from modemeter.automatic.fit import Fit
+from modemeter.automatic.terms import swinging
+
+_HIDDEN = 2  # how many such terms a crowded window is taken to have
+_DIRECTIONS = (1j - 0.08, 1j - 0.2, 1j - 0.6, -1 + 0j)  # of their poles: three swings, and a plain decay
+_FREQUENCIES, _SIZES = 48, 4
+_SMALLEST, _LARGEST = 10.0, 0.1  # in each channel: in noise variances, and as a share of the largest swing
+
+
+def with_hidden_terms(fit: Fit) -> tuple[Poles, Floats]:
+    """Where the poles are expected to be, and what is added to the covariance of all sigmas, then all ω."""
+    swings = swinging(fit)
+    omega = fit.poles.imag[swings]
+    omega = np.geomspace(omega.min() / 3, min(2 * omega.max(), fit.bins.top), _FREQUENCIES)
+    largest = _LARGEST * fit.sizes[swings].max() / fit.bins.channels
+    sizes = np.geomspace(min(_SMALLEST, largest), largest, _SIZES)
+    each = [_with_one_more(fit, omega * direction, sizes) for direction in _DIRECTIONS]
+    evidence, moves, added = (np.concatenate(part) for part in zip(*each, strict=True))
+    weights = np.exp(evidence - evidence.max())
+    move, spread = (np.tensordot(weights / weights.sum(), part, axes=2) for part in (moves, added + moves * moves.mT))
+    return fit.moved(move[:, 0]), fit.for_all_poles(_HIDDEN * (spread - move * move.T))
+
+
+def _with_one_more(fit: Fit, poles: Poles, sizes: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each size and pole of a further term: the log of its evidence, and the free poles' move and added covariance.
+
+    The term's amplitudes are Gaussian, with a size for their variance.
+    """
+    count, channels = len(poles), fit.bins.channels
+    waves = fit.bins.columns(poles)[:, : 2 * count] * fit.noise.colour[:, None]
+    pairs: Floats = np.stack(np.split(waves, 2, axis=1), axis=2)
+    pairs /= np.sqrt((pairs**2).sum(axis=(2, 3), keepdims=True))
+    flat = (len(pairs), 2 * count, -1)
+    pairs = fit.beyond(pairs.reshape(flat)).reshape(pairs.shape)
+    # Turned so that the two amplitudes in a channel are independent. `own` is what the data then say of each.
+    own, turn = np.linalg.eigh(pairs @ pairs.mT)
+    columns = (turn.mT @ pairs).reshape(flat)
+
+    def by_pole(values: Floats) -> Floats:
+        return values.reshape(channels, count, 2, -1).swapaxes(0, 1).reshape(count, 2 * channels, -1)
+
+    own = by_pole(np.broadcast_to(own.clip(0), (channels, count, 2)))
+    overlap, seen = by_pole(columns @ fit.noise.decorrelate(fit.jacobian).mT), by_pole(columns @ fit.white[:, :, None])
+    variance = 1 / (own + 1 / sizes[:, None, None, None])
+
+    curvature = fit.normal_equations[0]
+    left, pull = curvature - (variance * overlap).mT @ overlap, overlap.mT @ (variance * seen)
+    covariance = np.linalg.inv(left)
+    move = covariance @ pull
+    explained = (variance * seen**2).sum(axis=(2, 3)) + (move * pull).sum(axis=(2, 3))
+    occam = np.log(sizes[:, None, None, None] / variance).sum(axis=(2, 3)) + np.linalg.slogdet(left)[1]
+    return (explained - occam) / 2, -move, covariance - np.linalg.inv(curvature)
