@@ -22,6 +22,7 @@ def register(commands: "Commands") -> None:
     add_estimators(parser)
     add("--trials", type=int, metavar="N", help="in place of the study's")
     add("--seed", type=int, metavar="N", help="in place of the study's")
+    add("--redo", action="append", default=[], metavar="NAME", help="compute this estimator anew. May be repeated")
     add_workers(parser)
     add_json(parser)
     parser.set_defaults(execute=execute)
@@ -30,10 +31,11 @@ def register(commands: "Commands") -> None:
 def execute(options: argparse.Namespace) -> None:
     from testbench.study.sweep.run import sweep
 
-    settings = {key: getattr(options, key) for key in ("trials", "seed", "workers", "scheduler")}
+    settings = {key: getattr(options, key) for key in ("trials", "seed", "redo", "workers", "scheduler")}
     with working() as progress:
         results = sweep(options.study, options.out, estimators=options.estimator, progress=progress, **settings)
-    print(f"Ran {results.computed:,} trials. The table is {options.out / 'results.parquet'}.", file=sys.stderr)
+    hint = "" if results.computed else " If an estimator's data or libraries have changed, use --redo NAME."
+    print(f"Ran {results.computed:,} trials. The table is {options.out / 'results.parquet'}.{hint}", file=sys.stderr)
     show(results, options.json)
     if unscored := [each for each in results.manifest["conditions"] if "error" in each]:
         first = min(unscored, key=lambda each: not each["bad_input"])

@@ -46,13 +46,14 @@ def change(finding: Finding) -> str:
     old, now, limit = (
         None if value is None else f"{value * scale:.4g}" for value in (finding.baseline, finding.now, finding.limit)
     )
+    why = f" ({finding.reason})" * bool(finding.reason)
     if finding.kind == "requirement" and limit:
         name += " for each trial" * (finding.figure in _SHARES)
-        return f"{name} is {now or 'unknown'}{unit * bool(now)}; the scenario requires {limit}{unit}"
+        return f"{name} is {now or 'unknown'}{unit * bool(now)}; the scenario requires {limit}{unit}{why}"
     if now is None:
         return finding.reason.rstrip(".")
     allowed = f"; the limit is {'±' * (finding.figure == 'damping_bias')}{limit}" * bool(limit)
-    return f"{name} went from {old} to {now}{unit}{allowed}" + f" ({finding.reason})" * bool(finding.reason)
+    return f"{name} went from {old} to {now}{unit}{allowed}{why}"
 
 
 def sentence(finding: Finding) -> str:

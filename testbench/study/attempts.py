@@ -19,7 +19,7 @@ from testbench.pmu.randomness import Draws
 from testbench.pmu.recording import Recording
 from testbench.study.estimators import Estimator
 from testbench.study.outside.child import Child, Lost
-from testbench.study.outside.program import NoRoom
+from testbench.study.outside.program import NotItsFault
 from testbench.study.outside.sources import Source, describe_failure
 
 if TYPE_CHECKING:
@@ -158,7 +158,7 @@ def _answer(
             modes = estimator(window, band_hz)
     except _TimedOut:
         return Answer((), time.perf_counter() - started, f"no answer within {timeout_s:g} s")
-    except NoRoom:
+    except NotItsFault:
         raise
     except caught as error:
         return Answer((), time.perf_counter() - started, describe_failure(error))

@@ -47,8 +47,12 @@ class Estimator:
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        """What its answers depend on, beside the bench's own code."""
-        return digest(getattr(self.method, "fingerprint", self.method), sorted(self.options.items()))
+        """What its answers depend on, beside the bench's own code.
+
+        Two copies of a user's code can read different data, so they are told apart by what the user calls them.
+        """
+        code = (self.method.fingerprint, self.name, self.spec) if isinstance(self.method, Source) else self.method
+        return digest(code, sorted(self.options.items()))
 
     def __call__(self, recording: Recording, band_hz: Sequence[float]) -> tuple[Mode, ...]:
         """All the modes that it finds, in the band or not. It gets a copy of the samples, the rate and no more."""
@@ -145,7 +149,9 @@ def check_loading(estimators: Iterable[Estimator]) -> None:
     from testbench.study.attempts import Runner
 
     with Runner(quiet=True, most=1) as runner, at("estimator"):
-        for estimator in {e.method.fingerprint: e for e in estimators if isinstance(e.method, Source)}.values():
+        for estimator in {
+            (e.method.fingerprint, e.spec): e for e in estimators if isinstance(e.method, Source)
+        }.values():
             runner.load(estimator)
 
 

@@ -29,6 +29,13 @@ PROPERTIES: dict[str, tuple[Callable[..., None], dict[str, st.SearchStrategy[Any
 }
 """Each function, and the strategies for its arguments."""
 
+_EXTREMES: dict[str, list[dict[str, Any]]] = {
+    "dropouts": [{"share": 0.2, "bursts": False}, {"share": 0.2, "bursts": True}],
+    "rate": [{"frames_per_s": min(RATES)}, {"frames_per_s": max(RATES)}],
+    "scale": [{"factor": 1e-6}, {"factor": 1e6}],
+}
+"""A dozen draws can miss these, so each gets a few cases of its own."""
+
 
 def check_properties(
     estimator: Spec,
@@ -52,9 +59,13 @@ def check_properties(
         raise InputError(f'"{unknown[0]}" is not a property. {choices(unknown[0], PROPERTIES)}')
     found, drawn = each.resolved(estimator), ringdowns() | grid_ringdowns() if cases is None else cases
     with remembering(), threadpool_limits(1):
-        for function, arguments in (PROPERTIES[name] for name in names):
+        for name in names:
+            function, arguments = PROPERTIES[name]
             limit = {"times_bound": times_bound} if "times_bound" in inspect.signature(function).parameters else {}
-            _search(functools.partial(function, found, **limit), drawn, arguments, PROFILES[profile], seed)
+            holds = functools.partial(function, found, **limit)
+            _search(holds, drawn, arguments, PROFILES[profile], seed)
+            for settings in _EXTREMES.get(name, []):
+                _search(functools.partial(holds, **settings), drawn, {}, 2, seed)
 
 
 def _search(

@@ -34,6 +34,13 @@ class Stored(Entry):
     folder: str = "."
 
 
+class StudyFile(Table):
+    """The user's file that the study was read from, and a hash of its keys at that time."""
+
+    path: str
+    digest: str
+
+
 class Baseline(Table):
     """The study's paths start from `folder`, and each folder from that of the file. The study names no estimators.
 
@@ -43,6 +50,7 @@ class Baseline(Table):
     format_version: int
     versions: dict[str, str]
     study: Study
+    study_file: StudyFile | None = None
     folder: str = "."
     every_method: bool = False
     estimators: dict[str, Stored]

@@ -23,7 +23,7 @@ from testbench.study.gate.baseline import (
 )
 from testbench.study.gate.compare import Finding, compare, unmet
 from testbench.study.gate.figures import Figures, figures_of
-from testbench.study.gate.roster import Roster, make_roster, stored
+from testbench.study.gate.roster import Roster, edited_study, make_roster, stored
 from testbench.study.gate.verdict import Verdict
 from testbench.study.sweep import plan as plans
 from testbench.study.sweep.plan import Condition, Given, Plan
@@ -64,24 +64,27 @@ def check(
             "a check uses the baseline's own study, trials, seed and estimators. To change them, update it."
         )
     old = None if update and not path.exists() else read_baseline(path)
-    roster = make_roster(old, home, study, {"trials": trials, "seed": seed}, estimators, drop)
-
     findings: list[Finding] = []
+    if old and study is None and (edited := edited_study(old, home)):
+        reason = "the study has changed or gone since the baseline was made, which needs --update"
+        findings.append(Finding("missing", None, edited.name, "scenario", reason=reason))
+        study = edited if update else None
+    roster = make_roster(old, home, study, {"trials": trials, "seed": seed}, estimators, drop)
     conditions = _conditions(roster.study, roster.folder, None if update else findings)
     changed = [*_changed_trials(old, roster.study, conditions)] if old else []
-    wanted = roster.estimators if not roster.chosen or (update and changed) else roster.chosen
+    wanted = roster.estimators if not roster.chosen or (update and (changed or findings)) else roster.chosen
     entries = {name: each for name, each in wanted.items() if isinstance(each, tuple)}
     plan = Plan(str(path), roster.study, conditions, _estimators(wanted, None if update else findings), entries)
     with contextlib.nullcontext(str(out)) if out else tempfile.TemporaryDirectory(prefix="testbench-") as place:
         # Afresh, because an estimator can change in ways that its fingerprint does not show.
-        sweep = run_plan(plan, Path(place), workers, scheduler, progress, afresh=True)
+        sweep = run_plan(plan, Path(place), workers, scheduler, progress, of_a_check=True)
         now = figures_of(sweep)
         findings += [*changed, *_against(old, now, changed, sweep), *_requirements(roster, conditions, now, sweep)]
     if update:
         if sweep.errors:
             raise RunError("The baseline is unchanged, because {} cannot be scored. {}".format(*sweep.errors.popitem()))
         for row in sweep.summary.dropna(subset="failure").drop_duplicates("estimator").itertuples():
-            log.warning("The baseline accepts that %s fails on %s: %s", row.estimator, row.condition, row.failure)
+            log.warning("%s fails on %s, and its figures count that: %s", row.estimator, row.condition, row.failure)
         write_baseline(path, _updated(old, now, roster, home, conditions))
     checked = tuple((label, name) for label, each in now.items() for name in each)
     return Verdict(path, roster.study.trials, checked, tuple(findings), update)
@@ -177,6 +180,7 @@ def _updated(
         format_version=FORMAT_VERSION,
         versions=versions(),
         study=roster.study,
+        study_file=roster.study_file,
         folder=relative(roster.folder.resolve(), home),
         every_method=roster.every_method,
         estimators={name: stored(each, home) for name, each in roster.estimators.items()},

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _GROWTH = 0.2  # of an error, of the loss, and of a bias as a share of the RMSE
 _MOST_GROWTH = 0.6
 _FLOORS = {"damping": 1e-5, "frequency": 1e-6, "loss": 1e-4}
+_HARDER = 3.0  # times the RMSE: the error allowed in a trial that finds a mode which the baseline missed
 _FLIPS = 0.02  # of the trials
 _COUNTS = ("failures", "invented_unstable", "wrong_verdicts", "spurious")
 
@@ -73,32 +74,41 @@ def _beyond(old: Figures, new: Figures, trials: int) -> Iterator[tuple[str, Mode
     )
     for was, now in ((a, b) for a in old.modes for b in new.modes if a.mode == b.mode):
         limits.append(("missed", was, trials - was.found, trials - now.found, most(trials - was.found)))
-        # Errors are over the trials that found the mode, so they say little of a rare one, or if far more find it.
-        if 2 * was.found >= trials and 0 < now.found <= was.found + slack:
+        # Errors are over the trials that found the mode, so they say little of a rare one.
+        if 2 * was.found >= trials and now.found:
             limits += [(name, was, *values) for name, values in _errors(was, now, growth, slack).items()]
     return (limit for limit in limits if abs(limit[3]) > limit[4])
 
 
 def _errors(old: ModeFigures, new: ModeFigures, growth: float, slack: int) -> dict[str, tuple[float, float, float]]:
+    gained = (new.found - old.found) / new.found if new.found > old.found + slack else 0.0  # the hard trials
+    shift, spread = growth + _HARDER * gained, (1 + growth) * math.sqrt(1 + (_HARDER**2 - 1) * gained)
     limits = {
-        "damping_bias": abs(old.damping_bias or 0) + growth * (old.damping_rmse or 0) + _FLOORS["damping"],
-        "damping_rmse": (old.damping_rmse or 0) * (1 + growth) + _FLOORS["damping"],
-        "frequency_rmse_hz": (old.frequency_rmse_hz or 0) * (1 + growth) + _FLOORS["frequency"],
+        "damping_bias": abs(old.damping_bias or 0) + shift * (old.damping_rmse or 0) + _FLOORS["damping"],
+        "damping_rmse": (old.damping_rmse or 0) * spread + _FLOORS["damping"],
+        "frequency_rmse_hz": (old.frequency_rmse_hz or 0) * spread + _FLOORS["frequency"],
     }
     errors = {name: (getattr(old, name) or 0, getattr(new, name) or 0, limit) for name, limit in limits.items()}
     if old.held is not None:  # narrower intervals are no loss while they hold as often as they claim to
         outside, expected = old.found - old.held, round(0.05 * old.found)
-        errors["outside_interval"] = outside, new.found - (new.held or 0), max(outside, expected) + 2 * slack
+        errors["outside_interval"] = (
+            outside,
+            new.found - (new.held or 0),
+            max(outside, expected) + 2 * slack + round(gained * new.found),
+        )
     return errors
 
 
 def unmet(estimator: str, scenario: str, rows: "pd.DataFrame", require: Require) -> Iterator[Finding]:
     """`rows` are the summary's for this estimator and condition. What cannot be measured is not met."""
     whole, limits = rows.iloc[0], require.limits
+    failure = str(whole.failure) if whole.failures else ""
     values = {"loss": whole.loss, "spurious": whole.spurious}
     values |= {name: whole[name] / whole.trials for name in ("failures", "invented_unstable")}
     for name in (name for name in values if values[name] > limits.get(name, float("inf"))):
-        yield Finding("requirement", estimator, scenario, name, now=float(values[name]), limit=limits[name])
+        yield Finding(
+            "requirement", estimator, scenario, name, now=float(values[name]), limit=limits[name], reason=failure
+        )
     if not (names := [name for name in limits if name not in values]):
         return
     chosen = rows[rows["mode"].isin([mode - 1 for mode in require.modes]) if require.modes else rows["in_reach"]]
@@ -110,4 +120,4 @@ def unmet(estimator: str, scenario: str, rows: "pd.DataFrame", require: Require)
             value, place = float(getattr(row, name)), (int(row.mode) + 1, round(row.true_frequency_hz, 3))
             if not (value >= limits[name] if name == "detected" else value <= limits[name]):
                 now = value if value == value else None
-                yield Finding("requirement", estimator, scenario, name, *place, now=now, limit=limits[name])
+                yield Finding("requirement", estimator, scenario, name, *place, None, now, limits[name], failure)

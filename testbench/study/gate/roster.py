@@ -7,10 +7,12 @@ from typing import Any
 
 import modemeter
 from testbench.errors import InputError, choices
+from testbench.scenario.load import builtin_scenarios
 from testbench.study.estimators import named_specs
-from testbench.study.gate.baseline import Baseline, Stored, relative
+from testbench.study.gate.baseline import Baseline, Stored, StudyFile, relative
+from testbench.study.outside.bundle import digest
 from testbench.study.sweep.plan import Given, as_entries, expand
-from testbench.study.sweep.study import Entry, Study, make_study, read_study
+from testbench.study.sweep.study import Entry, Study, builtin_studies, make_study, read_study
 
 DEFAULT_STUDY = "gate"
 
@@ -27,6 +29,7 @@ class Roster:
     estimators: Named
     every_method: bool
     chosen: Named
+    study_file: StudyFile | None
 
 
 def make_roster(
@@ -48,6 +51,21 @@ def make_roster(
     return replace(roster, estimators=named, every_method=every, chosen=chosen)
 
 
+def edited_study(old: Baseline, home: Path) -> Path | None:
+    """The user's study file, if it is no longer what the baseline was made from."""
+    if old.study_file is None:
+        return None
+    path = home / old.study_file.path
+    return None if path.is_file() and _study_file(path, home) == old.study_file else path
+
+
+def _study_file(source: Any, home: Path) -> StudyFile | None:
+    if not isinstance(source, str | Path) or str(source) in builtin_studies() | builtin_scenarios():
+        return None
+    keys = {key: value for key, value in read_study(source)[1].items() if key != "description"}
+    return StudyFile(path=relative(Path(source).resolve(), home), digest=digest(keys))
+
+
 def stored(given: Given | None, home: Path) -> Stored:
     if not isinstance(given, tuple):
         return Stored()
@@ -61,16 +79,19 @@ def _as_it_is(old: Baseline | None, home: Path, source: Any, changes: Mapping[st
         name, data, folder = "baseline", old.study.model_dump(exclude_defaults=True), home / old.folder
     else:
         name, data, folder = read_study(source or DEFAULT_STUDY)
-    study = make_study(name, data | {key: value for key, value in changes.items() if value is not None})
+    study, file = (
+        make_study(name, data, **changes),
+        old.study_file if old and source is None else _study_file(source, home),
+    )
     if old and "estimators" not in data:
         named: Named = {
             name: (Entry(**each.model_dump(exclude={"folder"})), home / each.folder) if each.use else None
             for name, each in old.estimators.items()
         }
-        return Roster(study, folder, named, old.every_method, {})
+        return Roster(study, folder, named, old.every_method, {}, file)
     study.check_size(sum(entry.count for entry in study.estimators))
     bare = Study.model_validate(study.model_dump(exclude={"estimators"}))
-    return Roster(bare, folder, {**expand(study.estimators, folder)}, Entry(use="all") in study.estimators, {})
+    return Roster(bare, folder, {**expand(study.estimators, folder)}, Entry(use="all") in study.estimators, {}, file)
 
 
 def _chosen(estimators: Any, known: Named) -> Named:

@@ -15,37 +15,56 @@ import numpy as np
 from modemeter import Mode
 from modemeter.arrays import Samples
 from testbench.errors import InputError, RunError
-from testbench.files import read_text
-from testbench.study.outside.bundle import Bundle, digest, pack
+from testbench.files import file_digest, read_bytes, read_text
+from testbench.study.outside.bundle import MAX_BUNDLE_MB, Bundle, digest, pack
 from testbench.study.outside.child import how_it_ended
 from testbench.study.outside.sources import Function, Source
 
 _PLACES = ("{input}", "{rate}", "{output}")
+_COMMENT = re.compile(r"(%|#(?![A-Z/0]+[!?]|N/A)).*")  # a spreadsheet's #NUM! is a number that went wrong
 _MAX_OUTPUT_MB = 1
 _LEAST_ROOM = 1e6  # bytes
 
 
-class NoRoom(RunError):
-    """A full disk is no failure of the estimator."""
+class NotItsFault(RunError):
+    """A full disk, or an edit during a run, is no failure of the estimator."""
 
 
 @dataclass
 class Program(Source):
-    """It runs in the bundle's folder. The bundle has the files that its command names."""
+    """It runs in the bundle's folder. The bundle has the files that its command names.
+
+    `installed` is the hash of a program that is found on the path.
+    """
 
     words: tuple[str, ...]
     bundle: Bundle
+    installed: str = ""
 
     @property
     def fingerprint(self) -> str:
-        return digest(self.words, self.bundle.digest)
+        return digest(self.words, self.bundle.digest, self.installed)
 
     def load(self) -> Function:
         folder, (first, *rest) = self.bundle.unpacked(), self.words
         program = shutil.which(str(folder / first)) or shutil.which(first)
         if program is None:
             raise InputError(f'the program "{first}" is not there, or may not be run. Check its path and its rights.')
-        return lambda y, rate: _run([program, *rest], folder, y, rate)
+        files = [Path(program), *(folder / name for name in self.bundle.files)]
+        loaded = _stamps(files)
+
+        def estimate(y: Samples, rate: float) -> list[Mode]:
+            try:
+                return _run([program, *rest], folder, y, rate)
+            finally:
+                if changed := [file for file, stamp in _stamps(files).items() if stamp != loaded[file]]:
+                    raise NotItsFault(f"{changed[0]} changed while its program was on trial. Run the command again.")
+
+        return estimate
+
+
+def _stamps(files: Sequence[Path]) -> dict[Path, int | None]:
+    return {file: file.stat().st_mtime_ns if file.exists() else None for file in files}
 
 
 def program(command: str, folder: Path, data: Sequence[Path] = ()) -> Program:
@@ -57,9 +76,20 @@ def program(command: str, folder: Path, data: Sequence[Path] = ()) -> Program:
     if not words:
         raise InputError('"program:" needs a command, as in "program:octave mine.m".')
     words += [] if any(place in word for place in _PLACES for word in words) else _PLACES
-    names = dict.fromkeys(name for word in words for stem in re.findall(r"\w+", word) for name in (word, f"{stem}.m"))
-    files = [Path(name) for name in names if os.path.isfile(folder / name)]  # noqa: PTH113  (never raises)
-    return Program(tuple(words), pack(folder, [*files, *data]))
+    files = [Path(word) for word in words if os.path.isfile(folder / word)]  # noqa: PTH113  (never raises)
+    installed = None if Path(words[0]) in files else shutil.which(words[0])
+    bundle = pack(folder, [*files, *_matlab_files(command, folder), *data])
+    return Program(tuple(words), bundle, file_digest(Path(installed)) if installed else "")
+
+
+def _matlab_files(command: str, folder: Path) -> list[Path]:
+    """The functions in the folder that a command calls, directly or through each other."""
+    unused, texts, found = {path.stem: path for path in sorted(folder.glob("*.m")) if path.is_file()}, [command], []
+    for text in texts:
+        for name in sorted(unused.keys() & set(re.findall(r"\w+", text))):
+            found.append(unused.pop(name))
+            texts.append(read_bytes(found[-1], MAX_BUNDLE_MB).decode(errors="replace"))
+    return found
 
 
 def _run(words: Sequence[str], folder: Path, y: Samples, rate: float) -> list[Mode]:
@@ -72,7 +102,8 @@ def _run(words: Sequence[str], folder: Path, y: Samples, rate: float) -> list[Mo
             with log.open("wb+") as printed:
                 status = _status(words, folder, printed.fileno())
                 printed.seek(max(printed.seek(0, os.SEEK_END) - 2000, 0))
-                last = printed.read().decode(errors="replace").strip().rpartition("\n")[2][-150:]
+                lines = printed.read().decode(errors="replace").strip().split("\n")
+                last = next((line for line in lines if "error:" in line.lower()), lines[-1])[-150:]
             if shutil.disk_usage(scratch).free < _LEAST_ROOM:
                 raise OSError(0, "No space left on device")
             if status or not target.exists():
@@ -80,7 +111,7 @@ def _run(words: Sequence[str], folder: Path, y: Samples, rate: float) -> list[Mo
                 raise RuntimeError(f"the program {fault}" + f": {last}" * bool(last))
             return read_modes(read_text(target, _MAX_OUTPUT_MB))
     except OSError as error:
-        raise NoRoom(f"Cannot write temporary files ({error.strerror}). Make room, or set TMPDIR.") from None
+        raise NotItsFault(f"Cannot write temporary files ({error.strerror}). Make room, or set TMPDIR.") from None
 
 
 def _status(words: Sequence[str], folder: Path, log: int) -> int:
@@ -98,7 +129,7 @@ def read_modes(text: str) -> list[Mode]:
     """
     modes = []
     for number, line in enumerate(text.splitlines(), start=1):
-        if not (cells := re.sub(r"[#%].*", "", line).replace(",", " ").split()):
+        if not (cells := _COMMENT.sub("", line).replace(",", " ").split()):
             continue
         try:
             sigma, omega, *ends = map(float, cells)

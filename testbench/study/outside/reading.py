@@ -1,7 +1,7 @@
 """Which of a user's Python code a function can depend on, found without running any of it."""
 
 import ast
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from testbench.files import read_bytes
@@ -10,12 +10,12 @@ _MAX_FILE_MB = 10
 _BY_NAME = {"globals", "locals", "vars", "eval", "exec", "getattr", "modules", "__dict__", "import_module"}
 
 
-def with_neighbours(path: Path) -> list[Path]:
-    """A file, and the modules and packages in its folder that it imports, directly or through each other."""
-    found = [path]
+def with_neighbours(paths: Sequence[Path], folder: Path) -> list[Path]:
+    """Some files, and the modules and packages in a folder that they import, directly or through each other."""
+    found = list(paths)
     for file in found:
         for name in _imported(read_bytes(file, _MAX_FILE_MB)):
-            module, package = path.parent / f"{name}.py", path.parent / name
+            module, package = folder / f"{name}.py", folder / name
             files = [module] if module.is_file() else sorted(package.rglob("*.py")) if package.is_dir() else []
             found += [file for file in files if file not in found]
     return found

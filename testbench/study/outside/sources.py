@@ -17,11 +17,13 @@ from pathlib import Path
 from typing import Any
 
 from testbench.errors import InputError, listing
+from testbench.files import file_digest
 from testbench.study.outside.bundle import Bundle, digest, pack
 from testbench.study.outside.reading import code_for, with_neighbours
 
 Function = Callable[..., Any]
 _CODE = (".py", ".so", ".pyd", ".dll", ".dylib")
+_DATA = (".json", ".toml", ".yaml", ".yml", ".ini", ".cfg", ".npy", ".npz", ".mat", ".pkl", ".pt", ".onnx")
 
 
 class Source(ABC):
@@ -71,7 +73,7 @@ class InFile(Source):
 
 @dataclass
 class InModule(Source):
-    """A function in a package, which each worker must have too. `folder` is searched for it too."""
+    """A function in a package, which each worker must have too. `folder` is searched for it first."""
 
     module: str
     name: str
@@ -120,7 +122,7 @@ class Pickled(Source):
 
 
 def in_file(path: Path, name: str, shown: str, data: Sequence[Path] = ()) -> InFile:
-    return InFile(pack(path.parent, [*with_neighbours(path), *data]), name, shown)
+    return InFile(pack(path.parent, [*with_neighbours([path], path.parent), *data]), name, shown)
 
 
 def in_module(module: str, name: str, folder: Path, data: Sequence[Path] = ()) -> Source:
@@ -128,7 +130,9 @@ def in_module(module: str, name: str, folder: Path, data: Sequence[Path] = ()) -
     spec = _find(module, folder)
     if spec.name == module and spec.origin == str(folder / f"{module}.py"):
         return in_file(Path(spec.origin), name, module, data)
-    return InModule(module, name, folder, pack(folder, data), _package_digest(spec))
+    own = [file for file in _package_files(spec) if file.suffix == ".py"] if _lies_in(spec, folder) else []
+    neighbours = with_neighbours(own, folder)[len(own) :]
+    return InModule(module, name, folder, pack(folder, [*neighbours, *data]), _package_digest(spec))
 
 
 def describe_failure(error: BaseException) -> str:
@@ -145,14 +149,16 @@ def describe_failure(error: BaseException) -> str:
 
 @contextmanager
 def _importing(what: str, folder: Path | None) -> Iterator[None]:
-    if folder and str(folder) not in sys.path:
-        sys.path.append(str(folder))
+    if folder and sys.path[:1] != [str(folder)]:
+        sys.path.insert(0, str(folder))  # as for a script, so that a checkout goes before an installed copy of it
     # Cached bytecode can miss an edit made within the same second, so the user's folder gets none.
     writing, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
         yield
     except (Exception, SystemExit) as error:
-        raise InputError(f"{what} fails when it is imported: {describe_failure(error)}. Mend the file.") from None
+        inside = isinstance(error, ImportError) and "relative import" in str(error)
+        advice = "Give a file of a package as PACKAGE.MODULE:FUNCTION." if inside else "Mend the file."
+        raise InputError(f"{what} fails when it is imported: {describe_failure(error)}. {advice}") from None
     finally:
         sys.dont_write_bytecode = writing
 
@@ -174,17 +180,22 @@ def _find(module: str, folder: Path) -> importlib.machinery.ModuleSpec:
     """That of the outermost package, which is found without importing anything."""
     importlib.invalidate_caches()
     top = module.partition(".")[0]
-    spec = importlib.util.find_spec(top) or importlib.machinery.PathFinder.find_spec(top, [str(folder)])
+    local = importlib.machinery.PathFinder.find_spec(top, [str(folder)])
+    spec = local if local and local.origin else importlib.util.find_spec(top) or local
     if spec is None:
         raise InputError(f'there is no module "{top}". Install it, or give a file as FILE.py:FUNCTION.')
     return spec
 
 
+def _lies_in(spec: importlib.machinery.ModuleSpec, folder: Path) -> bool:
+    return str(folder / spec.name) in (spec.submodule_search_locations or ())
+
+
+def _package_files(spec: importlib.machinery.ModuleSpec) -> list[Path]:
+    folders = spec.submodule_search_locations or ()
+    files = [file for folder in folders for file in sorted(Path(folder).rglob("*"))] or [Path(str(spec.origin))]
+    return [file for file in files if file.suffix in _CODE + _DATA and file.is_file()]
+
+
 def _package_digest(spec: importlib.machinery.ModuleSpec) -> str:
-    folders = spec.submodule_search_locations
-    files = (
-        [file for folder in folders for file in sorted(Path(folder).rglob("*"))]
-        if folders
-        else [Path(str(spec.origin))]
-    )
-    return digest(*(digest(file.name, file.read_bytes()) for file in files if file.suffix in _CODE and file.is_file()))
+    return digest(*(digest(file.name, file_digest(file)) for file in _package_files(spec)))

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from testbench.errors import InputError
 from testbench.files import file_digest
+from testbench.study.sweep.manifest import is_whole
 from testbench.study.sweep.store import MANIFEST, TABLE, Store
 from testbench.study.sweep.table import ROWS, joined_parts, schema_of
 
@@ -18,8 +19,6 @@ if TYPE_CHECKING:
 
     from testbench.study.sweep.replay import Replay
 
-_NEEDED = ("name", "trials", "seed", "keys", "estimators", "conditions")
-
 
 class Sweep:
     """The results in a folder, finished or not. `computed` counts the trials that the call which returned it ran."""
@@ -27,7 +26,7 @@ class Sweep:
     def __init__(self, folder: str | Path, computed: int = 0) -> None:
         self.folder, self.computed, self._store = Path(folder), computed, Store(Path(folder))
         manifest = self._store.manifest()
-        if manifest is None or not all(key in manifest for key in _NEEDED):
+        if manifest is None or not is_whole(manifest):
             raise InputError(
                 f"{folder} has no readable {MANIFEST}. Give the folder that `testbench sweep` wrote, or run that again."
             )
@@ -54,7 +53,7 @@ class Sweep:
         """The table, some rows at a time. If its file is unfinished or damaged, they come from the parts."""
         path, manifest = self.folder / TABLE, self.manifest
         whole = manifest.get("trials_stored") == self.planned and path.is_file()
-        if whole and file_digest(path) == manifest["table_sha256"]:
+        if whole and file_digest(path) == manifest.get("table_sha256"):
             with pq.ParquetFile(path) as file:
                 yield from (pa.table(rows) for rows in file.iter_batches(ROWS, use_threads=False))
         else:

@@ -1,21 +1,22 @@
 """`sweep`: run a study into a folder, or go on with it."""
 
 import contextlib
+import functools
 import logging
 import time
-from collections.abc import Iterable, Mapping
-from importlib import metadata
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from testbench.errors import InputError, choices
 from testbench.progress import Progress, silent
-from testbench.report.data import versions
 from testbench.study.estimators import Spec
-from testbench.study.sweep.plan import Condition, Plan, make_plan, software
+from testbench.study.sweep.manifest import make_manifest
+from testbench.study.sweep.plan import Plan, make_plan, software
 from testbench.study.sweep.pools import check_workers, open_pool
 from testbench.study.sweep.results import Sweep
 from testbench.study.sweep.schedule import Schedule
-from testbench.study.sweep.store import FORMAT_VERSION, Store
+from testbench.study.sweep.store import Store
 from testbench.study.sweep.study import make_study, read_study
 from testbench.study.sweep.table import write_table
 
@@ -31,6 +32,7 @@ def sweep(
     estimators: Spec | Iterable[Spec] | Mapping[str, Spec] | None = None,
     trials: int | None = None,
     seed: int | None = None,
+    redo: Sequence[str] = (),
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
@@ -39,96 +41,57 @@ def sweep(
 
     `estimators`, as for `run`, and `trials` and `seed` replace the study's. The work goes to one process for each
     core, to so many `workers`, or to the Dask cluster of a `scheduler`. A condition that cannot be scored does not
-    stop the others, and is among the result's `errors`.
+    stop the others, and is among the result's `errors`. The estimators named in `redo` are computed anew.
     """
     name, data, folder = read_study(study)
-    data |= {key: value for key, value in (("trials", trials), ("seed", seed)) if value is not None}
     check_workers(workers, scheduler)
     Store(Path(out)).manifest()
-    return run_plan(
-        make_plan(name, make_study(name, data), folder, estimators), Path(out), workers, scheduler, progress
-    )
+    plan = make_plan(name, make_study(name, data, trials, seed), folder, estimators)
+    return run_plan(plan, Path(out), workers, scheduler, progress, [redo] if isinstance(redo, str) else redo)
 
 
 def run_plan(
-    plan: Plan, out: Path, workers: int | None, scheduler: str | None, progress: Progress, afresh: bool = False
+    plan: Plan,
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress,
+    redo: Sequence[str] = (),
+    of_a_check: bool = False,
 ) -> Sweep:
+    """The stored trials of the estimators in `redo` are thrown away, and for a check those of all."""
+    estimators = {estimator.name: estimator for estimator in plan.estimators}
+    if unknown := [name for name in redo if name not in estimators]:
+        raise InputError(f'redo: "{unknown[0]}" is not in the study. {choices(unknown[0], estimators)}')
     with (store := Store(out)).writing():
-        if (before := store.manifest()) and before.get("software") != software() and not afresh:
+        before = store.manifest()
+        if before and of_a_check and not before.get("of_a_check"):
+            raise InputError(f"{out} holds a sweep, whose trials a check would replace. Choose another folder.")
+        if before and before.get("software") != software() and not of_a_check:
             log.warning("%s was made by other versions of the software, so its trials are run anew.", out)
-        for key in (condition.key(plan.study.seed) for condition in plan.conditions if afresh):
-            for estimator in plan.estimators:
-                store.forget(key, estimator.fingerprint)
+        for name in estimators if of_a_check else redo:
+            for condition in plan.conditions:
+                store.forget(condition.key(plan.study.seed), estimators[name].fingerprint)
         schedule = Schedule(plan, store)
+        manifest = functools.partial(make_manifest, plan, schedule.about, of_a_check)
         if schedule.has_work:
             with contextlib.closing(open_pool(workers, scheduler)) as pool:
-                store.save_manifest(_manifest(plan, schedule))
+                store.save_manifest(manifest())
                 due = time.monotonic() + _TABLE_EVERY_S
                 try:
                     for _ in schedule.run(pool):
                         progress(*_stage(schedule))
                         if (began := time.monotonic()) > due:
-                            write_table(store, _manifest(plan, schedule))
+                            write_table(store, manifest())
                             due = began + max(_TABLE_EVERY_S, (time.monotonic() - began) / _TABLE_SHARE)
                 except BaseException:
                     with contextlib.suppress(OSError):
-                        write_table(store, _manifest(plan, schedule))
+                        write_table(store, manifest())
                     raise
         progress("Writing the table", None)
-        write_table(store, _manifest(plan, schedule))
+        write_table(store, manifest())
         return Sweep(out, computed=schedule.done)
 
 
 def _stage(schedule: Schedule) -> tuple[str, float | None]:
     return ("Running trials", schedule.share) if schedule.done else ("Simulating", None)
-
-
-def _manifest(plan: Plan, schedule: Schedule) -> dict[str, Any]:
-    study = plan.study
-    keys = list(dict.fromkeys(key for part in study.parts for key in (*part.set, *part.sweep)))
-
-    def described(condition: Condition) -> dict[str, Any]:
-        key, whole = condition.key(study.seed), condition.scenario.model_dump(exclude_none=True)
-        return {
-            "label": condition.label,
-            "scenario": condition.source,
-            "group": condition.group,
-            "swept": condition.values,
-            "settings": {name: _setting(whole, name) for name in keys},
-            "key": key,
-            "case_sha256": condition.case and condition.case.digest,
-            **schedule.about.get(key, {}),
-            "as_run": whole,
-        }
-
-    return {
-        "format_version": FORMAT_VERSION,
-        "name": plan.name,
-        "description": study.description,
-        "trials": study.trials,
-        "seed": study.seed,
-        "complete": False,
-        "versions": versions() | {"pyarrow": metadata.version("pyarrow")},
-        "software": software(),
-        "study": study.model_dump(exclude_defaults=True),
-        "keys": keys,
-        "estimators": [
-            {
-                "name": estimator.name,
-                "key": estimator.fingerprint,
-                "told_order": estimator.told_order,
-                "given": given and {**given[0].model_dump(exclude_defaults=True), "folder": str(given[1])},
-            }
-            for estimator in plan.estimators
-            for given in [plan.entries.get(estimator.name)]
-        ],
-        "conditions": [described(condition) for condition in plan.conditions],
-    }
-
-
-def _setting(node: Any, key: str) -> Any:
-    """The value that a dotted key has in a scenario, whether it was swept there or not."""
-    for part in key.split("."):
-        entries = {str(k): item for k, item in enumerate(node, start=1)} if isinstance(node, list) else node
-        node = entries.get(part) if isinstance(entries, dict) else None
-    return node

@@ -119,7 +119,8 @@ def read_study(source: str | Path | Mapping[str, Any]) -> tuple[str, dict[str, A
     return name, {"scenarios": [path.resolve().name]} if "duration_s" in data else data, folder
 
 
-def make_study(name: str, data: Mapping[str, Any]) -> Study:
+def make_study(name: str, data: Mapping[str, Any], trials: int | None = None, seed: int | None = None) -> Study:
+    data = {**data, **{key: value for key, value in (("trials", trials), ("seed", seed)) if value is not None}}
     with at(name):
         check_version(data, FORMAT_VERSION)
         try:
