@@ -11,8 +11,14 @@ from testbench.errors import BenchError, InputError, RunError
 if TYPE_CHECKING:
     from testbench.placement.place import place
     from testbench.placement.result import Placement
+    from testbench.recordings.estimate import estimate
+    from testbench.recordings.findings import Findings
+    from testbench.recordings.measurements import Measurements
+    from testbench.recordings.read import read
     from testbench.scenario.load import load_scenario
     from testbench.scenario.schema import Scenario
+    from testbench.study.exchange.record import record
+    from testbench.study.exchange.score import score
     from testbench.study.gate.check import check
     from testbench.study.modes import modes
     from testbench.study.results import Results
@@ -23,31 +29,43 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BenchError",
+    "Findings",
     "InputError",
+    "Measurements",
     "Placement",
     "Results",
     "RunError",
     "Scenario",
     "Sweep",
     "check",
+    "estimate",
     "load_scenario",
     "modes",
     "place",
+    "read",
+    "record",
     "run",
+    "score",
     "sweep",
     "whatif",
 ]
 
 _HOMES = {
+    "Findings": "recordings.findings",
+    "Measurements": "recordings.measurements",
     "Placement": "placement.result",
     "Results": "study.results",
     "Scenario": "scenario.schema",
     "Sweep": "study.sweep.results",
     "check": "study.gate.check",
+    "estimate": "recordings.estimate",
     "load_scenario": "scenario.load",
     "modes": "study.modes",
     "place": "placement.place",
+    "read": "recordings.read",
+    "record": "study.exchange.record",
     "run": "study.run",
+    "score": "study.exchange.score",
     "sweep": "study.sweep.run",
     "whatif": "study.whatif",
 }

@@ -15,7 +15,7 @@ _PACKAGE = Path(__file__).parent
 # A wheel carries the data inside the package; a checkout keeps them beside it.
 BUILTIN = _PACKAGE / "builtin" if (_PACKAGE / "builtin").is_dir() else _PACKAGE.parent / "scenarios"
 
-_MARKS = {
+MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -47,7 +47,7 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
 def read_text(path: Path, limit_mb: int, comments_in_any_encoding: bool = False) -> str:
     """A user's text file: UTF-8, or whatever its byte-order mark declares, with any line end."""
     data = read_bytes(path, limit_mb)
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), "utf-8-sig")
     try:
         text = data.decode(encoding, "replace" if comments_in_any_encoding else "strict")
     except UnicodeDecodeError as error:
@@ -76,6 +76,15 @@ def write_atomically(path: Path, content: bytes | str) -> None:
     """Write a file so that a reader, or a crash, leaves either the old content or the new."""
     with replacing(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Report a failure to write as the user's to mend."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path} ({error.strerror}). Choose another place.") from None
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import importlib
 import io
 import logging
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 
@@ -12,7 +13,7 @@ import testbench
 from testbench.errors import BenchError, InputError
 from testbench.report.wording import printable
 
-_COMMANDS = ("list", "modes", "run", "sweep", "report", "replay", "check", "place", "whatif", "reproduce")
+_COMMANDS = "list modes run sweep report replay check inspect estimate record score place whatif reproduce"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,9 +27,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"pmu-testbench {testbench.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in _COMMANDS:
+    for name in _COMMANDS.split():
         importlib.import_module(f"{__name__}.{name}_command").register(commands)
     options = parser.parse_args(arguments)
+    options.typed = shlex.join(["testbench", *(sys.argv[1:] if arguments is None else arguments)])
 
     log, handler = logging.getLogger("testbench"), _Notices()
     log.addHandler(handler)

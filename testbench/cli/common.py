@@ -25,6 +25,10 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="fixes all that is random (default 0)")
 
 
+def add_scenario(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO", help="a built-in scenario or a TOML file")
+
+
 def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set",
@@ -33,6 +37,10 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="override a key of the scenario, such as pmu.snr_db=30 or event.1.at_s=2; the value none removes it",
     )
+    add_band(parser)
+
+
+def add_band(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--band", type=_band, metavar="LOW,HIGH", help="the band of interest in Hz (default 0.1,3)")
 
 
@@ -55,7 +63,7 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
 
 def add_trial_options(parser: argparse.ArgumentParser) -> None:
     """For a command that runs estimators on a scenario."""
-    parser.add_argument("scenario", metavar="SCENARIO", help="a built-in scenario or a TOML file")
+    add_scenario(parser)
     add_estimators(parser)
     parser.add_argument("--trials", type=int, metavar="N", help="how many realisations of noise and loss (default 20)")
     add_seed(parser)

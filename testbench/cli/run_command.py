@@ -7,6 +7,7 @@ from testbench.cli.common import add_trial_options, check_out, overrides_of, pri
 
 if TYPE_CHECKING:
     from testbench.cli.common import Commands
+    from testbench.study.results import Results
 
 
 def register(commands: "Commands") -> None:
@@ -17,7 +18,6 @@ def register(commands: "Commands") -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    from testbench.report import answer, tables, terminal
     from testbench.study.run import DEFAULT_TRIALS, run
 
     overrides = overrides_of(options)
@@ -25,6 +25,11 @@ def execute(options: argparse.Namespace) -> None:
     check_out(options.out)
     with working() as progress:
         results = run(options.scenario, options.estimator, trials, options.seed, overrides=overrides, progress=progress)
+    present(results, options)
+
+
+def present(results: "Results", options: argparse.Namespace) -> None:
+    from testbench.report import answer, tables, terminal
 
     if options.json:
         print_json(results.to_dict())

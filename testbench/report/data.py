@@ -66,7 +66,7 @@ def run_data(results: "Results") -> dict[str, Any]:
         "trials": results.trials,
         "seed": results.seed,
         "stable": experiment.truth.stable,
-        "truth": [_target(target, site.grid.machines if site else ()) for target in results.truth],
+        "truth": [target_data(target, site.grid.machines if site else ()) for target in results.truth],
         "scores": [asdict(score) for score in results.scores],
         "loss": results.loss,
         "spurious": results.spurious,
@@ -109,17 +109,17 @@ def trials_data(results: "Results") -> dict[str, list[dict[str, Any]]]:
     return {name: [outcome_data(outcome) for outcome in outcomes] for name, outcomes in results.outcomes.items()}
 
 
-def _pole(pole: Pole) -> dict[str, float]:
+def pole_data(pole: Pole) -> dict[str, float]:
     return {"frequency_hz": pole.frequency_hz, "damping_ratio": pole.damping_ratio, "sigma": pole.sigma}
 
 
 def _poles(poles: Iterable[complex]) -> list[dict[str, float]]:
-    return [_pole(Pole(pole)) for pole in poles]
+    return [pole_data(Pole(pole)) for pole in poles]
 
 
 def _true_mode(mode: "TrueMode", machines: Sequence["Machine"]) -> dict[str, Any]:
     return {
-        **_pole(mode),
+        **pole_data(mode),
         "kind": mode.kind,
         "label": mode.label,
         "groups": [list(group) for group in mode.groups],
@@ -137,7 +137,7 @@ def _true_mode(mode: "TrueMode", machines: Sequence["Machine"]) -> dict[str, Any
     }
 
 
-def _target(target: "Target", machines: Sequence["Machine"]) -> dict[str, Any]:
+def target_data(target: "Target", machines: Sequence["Machine"]) -> dict[str, Any]:
     figures = (
         "in_reach",
         "energy",
@@ -150,17 +150,17 @@ def _target(target: "Target", machines: Sequence["Machine"]) -> dict[str, Any]:
     return {**_true_mode(target.mode, machines), **{name: getattr(target, name) for name in figures}}
 
 
-def _estimate(mode: Mode) -> dict[str, Any]:
+def estimate_data(mode: Mode) -> dict[str, Any]:
     intervals = {"frequency_interval": mode.frequency_interval, "damping_interval": mode.damping_interval}
     ends = {name: None if pair is None else [float(end) for end in pair] for name, pair in intervals.items()}
-    return {**_pole(mode), **ends, "forced": bool(mode.forced)}
+    return {**pole_data(mode), **ends, "forced": bool(mode.forced)}
 
 
 def outcome_data(outcome: "Outcome") -> dict[str, Any]:
     figures = ("loss", "wrong_verdict", "invented_unstable", "forcing_flagged", "false_flags", "failure", "seconds")
     return {
-        "matched": [_estimate(mode) if mode else None for mode in outcome.matched],
-        "spurious": [_estimate(mode) for mode in outcome.spurious],
-        "explained": [_estimate(mode) for mode in outcome.explained],
+        "matched": [estimate_data(mode) if mode else None for mode in outcome.matched],
+        "spurious": [estimate_data(mode) for mode in outcome.spurious],
+        "explained": [estimate_data(mode) for mode in outcome.explained],
         **{name: getattr(outcome, name) for name in figures},
     }

@@ -116,7 +116,7 @@ def close_up(results: Results, k: int) -> Chart:
 def rotor_shape(results: Results, k: int, grid: Grid) -> Chart:
     """The machines' speeds in one mode, from its eigenvector."""
     names = [machine.name for machine in grid.machines]
-    return _compass(_arrows(results.truth[k].mode.shape, names), f"Mode {k + 1}: rotor speeds")
+    return compass(arrows(results.truth[k].mode.shape, names), f"Mode {k + 1}: rotor speeds")
 
 
 def signal_shape(results: Results, k: int) -> Chart:
@@ -132,7 +132,7 @@ def signal_shape(results: Results, k: int) -> Chart:
     ).ravel()
     names = [channel.name for channel in results.experiment.chain.clean.channels]
     estimated = scatter(dots.real, dots.imag, name=text(best), marker=marker(0, size=6))
-    return _compass([*_arrows(true, names), estimated], f"Mode {k + 1}: signals")
+    return compass([*arrows(true, names), estimated], f"Mode {k + 1}: signals")
 
 
 def _poles(poles: Sequence[Pole], **settings: object) -> Trace:
@@ -145,7 +145,7 @@ def _poles(poles: Sequence[Pole], **settings: object) -> Trace:
     )
 
 
-def _arrows(shape: Complexes, names: Sequence[str]) -> list[Trace]:
+def arrows(shape: Complexes, names: Sequence[str]) -> list[Trace]:
     """A line from the centre for each entry. Entries that point the same way share one label on the rim."""
     clusters: dict[int, list[str]] = {}
     for k in np.argsort(-np.abs(shape)):
@@ -177,7 +177,7 @@ def _arrows(shape: Complexes, names: Sequence[str]) -> list[Trace]:
     ]
 
 
-def _compass(traces: list[Trace], title: str) -> Chart:
+def compass(traces: list[Trace], title: str) -> Chart:
     circle = {
         "type": "circle",
         "x0": -1,

@@ -33,7 +33,7 @@ def render(results: Results) -> str:
         "page.html",
         experiment.scenario,
         site,
-        command=command("run", results.estimators, results.trials, results.seed),
+        command=results.command or command("run", results.estimators, results.trials, results.seed),
         estimators=results.estimators,
         name=results.name,
         notices=results.notices,

@@ -5,19 +5,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from testbench.errors import InputError
-from testbench.files import replacing
+from testbench.files import replacing, writing
 
 
-def write_csv(path: Path, pieces: Iterable[pd.DataFrame]) -> None:
-    """The pieces have the same columns."""
-    try:
-        with replacing(path) as file:
-            for number, piece in enumerate(pieces):
-                texts = {name: piece[name].map(_as_text) for name in piece.select_dtypes(["object", "string"])}
-                piece.assign(**texts).rename(columns=_as_text).to_csv(file, header=not number, index=False)
-    except OSError as error:
-        raise InputError(f"cannot write {path} ({error.strerror}). Choose another place.") from None
+def write_csv(path: Path, pieces: Iterable[pd.DataFrame], lost: str = "") -> None:
+    """The pieces have the same columns. `lost` stands for NaN."""
+    with writing(path), replacing(path) as file:
+        for number, piece in enumerate(pieces):
+            texts = {name: piece[name].map(_as_text) for name in piece.select_dtypes(["object", "string"])}
+            piece.assign(**texts).rename(columns=_as_text).to_csv(file, header=not number, index=False, na_rep=lost)
 
 
 def _as_text(cell: object) -> object:

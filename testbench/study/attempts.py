@@ -62,13 +62,17 @@ class Runner:
     ) -> "Outcome":
         from testbench.scoring.matching import fail, judge
 
-        if isinstance(estimator.method, Source):
-            answer = self._apart(estimator, window, draws, yardstick.band_hz, rules)
-        else:
-            answer = _answer(estimator, window, yardstick.band_hz, rules.timeout_s)
+        answer = self.ask(estimator, window, draws, yardstick.band_hz, rules)
         if answer.failure:
             return fail(answer.failure, yardstick, answer.seconds)
         return judge(answer.modes, yardstick, answer.seconds)
+
+    def ask(
+        self, estimator: Estimator, window: Recording, draws: Draws, band_hz: Sequence[float], rules: "Scoring"
+    ) -> Answer:
+        if isinstance(estimator.method, Source):
+            return self._apart(estimator, window, draws, band_hz, rules)
+        return _answer(estimator, window, band_hz, rules.timeout_s)
 
     def load(self, estimator: Estimator) -> Child:
         """The estimator's process. Raises `InputError` if the estimator cannot be imported."""

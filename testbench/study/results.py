@@ -18,6 +18,7 @@ class Results:
     `outcomes` has every trial, by estimator.
     `noise_assumed` says that the run had no noise, so that its bounds are those of an assumed SNR.
     `frames` counts what became of the frames, over all PMUs and trials.
+    `command` repeats the scoring of another tool's estimates.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Results:
     outcomes: dict[str, tuple[Outcome, ...]]
     frames: dict[str, int]
     notices: tuple[str, ...]
+    command: str | None = None
 
     @property
     def truth(self) -> tuple[Target, ...]:

@@ -4,6 +4,7 @@ import logging
 import numbers
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -63,41 +64,49 @@ def run_trials(
     """`tell` gets each notice before the trials begin."""
     # The matrices are small, and run times should not depend on the machine's cores.
     with threadpool_limits(1), Runner() as runner:
-        with at(name):
-            experiment = prepare(settings, progress, seed)
-            progress("Finding which modes are in reach", None)
-            yardstick, assumed = find_yardstick(experiment, trials, seed)
-        notices = (*experiment.notices, *scoring_notices(experiment, yardstick, assumed))
-        for notice in notices:
-            tell(notice)
-
+        blank = without_answers(name, settings, trials, seed, progress, tell)
         outcomes: dict[str, list[Outcome]] = {estimator.name: [] for estimator in contenders}
         frames: Counter[str] = Counter()
         for number in range(trials):
-            trial = experiment.chain.trial(draws := Draws(seed, number))
+            trial = blank.experiment.chain.trial(draws := Draws(seed, number))
             frames.update(trial.frames)
             for estimator in contenders:
                 outcomes[estimator.name].append(
-                    runner.attempt(estimator, trial.window, draws, yardstick, settings.scoring)
+                    runner.attempt(estimator, trial.window, draws, blank.yardstick, settings.scoring)
                 )
             progress("Running trials", (number + 1) / trials)
+    return with_answers(blank, contenders, outcomes, frames)
 
-    # One that never finds a mode makes few mistakes, and still comes last.
+
+def without_answers(
+    name: str, settings: Scenario, trials: int, seed: int, progress: Progress, tell: Callable[[str], None]
+) -> Results:
+    """The experiment and its yardstick, as results that no estimator has entered yet."""
+    with at(name):
+        experiment = prepare(settings, progress, seed)
+        progress("Finding which modes are in reach", None)
+        yardstick, assumed = find_yardstick(experiment, trials, seed)
+    notices = (*experiment.notices, *scoring_notices(experiment, yardstick, assumed))
+    for notice in notices:
+        tell(notice)
+    noise_assumed = len(assumed) == len(yardstick.level)
+    return Results(name, experiment, (), int(trials), int(seed), yardstick, noise_assumed, (), (), {}, {}, notices)
+
+
+def with_answers(
+    blank: Results, contenders: Sequence[Estimator], outcomes: Mapping[str, list[Outcome]], frames: Mapping[str, int]
+) -> Results:
+    """One that never finds a mode makes few mistakes, and still comes last."""
+    yardstick = blank.yardstick
     in_reach = len(yardstick.reachable)
     standings = [standing(method, found, yardstick) for method, found in outcomes.items()]
-    return Results(
-        name=name,
-        experiment=experiment,
+    return replace(
+        blank,
         estimators=tuple(contenders),
-        trials=int(trials),
-        seed=int(seed),
-        yardstick=yardstick,
-        noise_assumed=len(assumed) == len(yardstick.level),
         scores=tuple(score for method, found in outcomes.items() for score in score_modes(method, found, yardstick)),
         ranking=tuple(sorted(standings, key=lambda entry: (entry.missed == in_reach, entry.loss, entry.failures))),
         outcomes={method: tuple(found) for method, found in outcomes.items()},
         frames=dict(frames),
-        notices=notices,
     )
 
 

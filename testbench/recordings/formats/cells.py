@@ -1,0 +1,161 @@
+"""Cells of text into numbers, whichever way the numbers are written."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from modemeter.arrays import Flags, Floats, Indices
+from testbench.errors import InputError, listing
+from testbench.recordings.hints import Hints
+from testbench.recordings.names import is_label
+from testbench.recordings.table import Column, check_size
+
+Block = tuple[Sequence[pa.Array], Indices]  # some rows, as an array of text for each column; and their lines
+
+NOTHING = r"(?i)^(|[-+]?(nan|inf|infinity)|n/?a|null|none|nat|-+|\?+|\.|#[a-z/]+0?[!?]?|[-+]?1[.,]#\w+|-?nan\(\w*\))$"
+_LOST_WORDS = re.compile(r"(?i)bad( input| data)?|no data|missing|invalid|error|comm fail|i/o timeout")
+_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+_ANY_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' \xa0\u202f\u2019]*([eEdD][-+\u2212]?\d+)?")
+_STAMP = re.compile(r"(.*\D)?\d{1,2}:\d\d.*|\d{1,4}[-/. ]+\w{1,9}\.?[-/. ]+\d{2,4}|\d{8}[T_]\d{6}.*")
+_PACKED_STAMP = r"^(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\d{3}|\.\d+)?$"  # too many digits for a float
+_SAMPLE = 200
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a stamp, and so belongs to the data rather than to a header."""
+    return len(cell) < 80 and bool(_ANY_NUMBER.fullmatch(cell) or _STAMP.fullmatch(cell))
+
+
+def is_nothing(cell: str) -> bool:
+    return bool(re.match(NOTHING, cell) or _LOST_WORDS.fullmatch(cell))
+
+
+def to_columns(
+    names: Sequence[str], blocks: Iterable[Block], hints: Hints, notices: list[str], line_word: str = "line"
+) -> tuple[list[Column], Indices]:
+    """The columns, and each row's line. Text is turned into numbers block by block, to spare memory."""
+    parts: list[list[Floats | pa.Array]] = [[] for _ in names]
+    lines: list[Indices] = []
+    readers: list[_Numbers | None] = []
+    for cells, places in blocks:
+        readers = readers or list(_readers(names, cells, hints, notices, line_word))
+        lines.append(places)
+        check_size(sum(map(len, lines)), len(names))
+        for part, reader, column in zip(parts, readers, cells, strict=True):
+            part.append(reader.read(column, places) if reader else pc.utf8_trim_whitespace(column))
+    columns = []
+    for name, reader, part in zip(names, readers, parts, strict=True):
+        columns.append(Column(name, np.concatenate(part)) if reader else Column(name, text=pa.concat_arrays(part)))
+        part.clear()
+    if words := sorted({word for reader in readers if reader for word in reader.words}):
+        notices.append(f"Cells that say {listing((repr(word[:30]) for word in words), 5)} count as lost samples.")
+    return columns, np.concatenate(lines)
+
+
+class _Numbers:
+    """Reads one column. A word stands for a lost sample, but a number that is spoilt is an error."""
+
+    def __init__(self, name: str, mark: str, line_word: str) -> None:
+        self.name, self.mark, self.line_word = name, mark, line_word
+        self.words: set[str] = set()
+
+    def read(self, cells: pa.Array, lines: Indices) -> Floats:
+        for attempt in (self._plain, self._tidy):
+            try:
+                return _floats(attempt(cells))
+            except pa.ArrowInvalid:
+                continue
+        tidy = self._tidy(cells)
+        number = _matches(tidy, _NUMBER)
+        odd = ~number & ~_matches(pc.fill_null(tidy, ""), NOTHING)
+        if (spoilt := odd & _matches(tidy, r"^[-+.,]*\d")).any():
+            row = int(spoilt.argmax())
+            raise InputError(
+                f'{self.line_word} {lines[row]}: "{cells[row].as_py()[:40]}" in the column "{self.name}" is not a '
+                f'number with the decimal mark "{self.mark}". Mend the cell, give --decimal, or leave the column out '
+                f'with --kind "{self.name}=ignore".'
+            )
+        self.words.update(pc.unique(tidy.filter(odd))[:5].to_pylist())
+        return _floats(pc.if_else(number, tidy, None))
+
+    def _plain(self, cells: pa.Array) -> pa.Array:
+        if self.mark == "." or pc.any(pc.match_substring(cells, ".")).as_py():
+            return cells if self.mark == "." else self._tidy(cells)
+        return pc.replace_substring(cells, ",", ".")
+
+    def _tidy(self, cells: pa.Array) -> pa.Array:
+        cells = pc.replace_substring(pc.utf8_trim_whitespace(cells), "\u2212", "-")
+        cells = pc.if_else(pc.equal(cells, ""), None, cells)
+        group = f"[{'.' if self.mark == ',' else ','}' \xa0\u202f\u2019]"
+        grouped = _matches(cells, rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([{self.mark}]\d*)?$")
+        if grouped.any():
+            cells = pc.if_else(grouped, pc.replace_substring_regex(cells, group, ""), cells)
+        if self.mark == ",":  # a point that is left is not a decimal mark, and must not be read as one
+            cells = pc.replace_substring(pc.replace_substring(cells, ".", ":"), ",", ".")
+        return pc.replace_substring_regex(cells, r"(\d)[dD]([-+]\d+)$", r"\1e\2")
+
+
+def _floats(cells: pa.Array) -> Floats:
+    return np.array(pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False))
+
+
+def _matches(cells: pa.Array, pattern: str) -> Flags:
+    return pc.fill_null(pc.match_substring_regex(cells, pattern), False).to_numpy(zero_copy_only=False)
+
+
+def _readers(
+    names: Sequence[str], cells: Sequence[pa.Array], hints: Hints, notices: list[str], line_word: str
+) -> Iterator[_Numbers | None]:
+    """None for a column of text. It is judged by cells from all over the first block."""
+    samples = [
+        [cell.strip() for cell in pc.drop_null(column[:: max(len(column) // _SAMPLE, 1)]).to_pylist()]
+        for column in cells
+    ]
+    numeric = [
+        not is_label(name, hints.kinds) and _holds_numbers(sample) for name, sample in zip(names, samples, strict=True)
+    ]
+    samples = [sample if wanted else [] for sample, wanted in zip(samples, numeric, strict=True)]
+    marks = [hints.decimal or _decimal_mark(sample) for sample in samples]
+    seen = {mark for mark in marks if mark}
+    usual = seen.pop() if len(seen) == 1 else None
+    guessed = False
+    for name, sample, mark, wanted in zip(names, samples, marks, numeric, strict=True):
+        if not (mark := mark or usual) and (commas := [cell for cell in sample if "," in cell]):
+            if any(cell.lstrip("+-").isdecimal() and len(cell.lstrip("+-")) == 3 for cell in sample):
+                raise InputError(
+                    f'the comma of "{commas[0]}" in the column "{name}" may mark decimals or thousands. '
+                    'Give --decimal "," or --decimal ".".'
+                )
+            if not guessed:
+                notices.append(f'The comma of "{commas[0]}" is taken for a decimal mark. If not, give --decimal ".".')
+            mark, guessed = ",", True
+        yield _Numbers(name, mark or ".", line_word) if wanted else None
+
+
+def _holds_numbers(sample: Sequence[str]) -> bool:
+    cells = [cell for cell in dict.fromkeys(sample) if not is_nothing(cell)]
+    numbers = sum(
+        bool(_ANY_NUMBER.fullmatch(cell)) and not re.match(_PACKED_STAMP, cell) and not _is_dotted_date(cell)
+        for cell in cells
+    )
+    return 2 * numbers >= len(cells)
+
+
+def _is_dotted_date(cell: str) -> bool:
+    return bool(re.fullmatch(r"(\d{1,2}|\d{4})\.\d{1,2}\.\d{1,4}( .*)?|\d{8} \d{6}.*", cell))
+
+
+def _decimal_mark(sample: Sequence[str]) -> str | None:
+    """The mark that most cells show beyond doubt.
+
+    >>> [_decimal_mark([cell]) for cell in ("0,033", "1.234,5", "1,234.5", "1,234,567", "1,234", "12")]
+    [',', ',', '.', '.', None, None]
+    """
+    votes = []
+    for cell in sample:
+        if (marks := re.findall("[.,]", cell)) and not re.fullmatch(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}", cell):
+            votes.append(marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], ""))
+    return max(".,", key=votes.count) if votes else None

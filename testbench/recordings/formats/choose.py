@@ -1,0 +1,35 @@
+"""Tell a file's format from its content, or failing that from its name."""
+
+from pathlib import Path
+
+from testbench.errors import InputError
+from testbench.recordings.formats.comtrade_files import beside, is_cff, read_comtrade
+from testbench.recordings.formats.delimited import read_delimited
+from testbench.recordings.formats.encoding import head_of
+from testbench.recordings.formats.matlab import read_matlab
+from testbench.recordings.formats.parquet import read_parquet
+from testbench.recordings.formats.workbook import read_workbook
+from testbench.recordings.hints import Hints
+from testbench.recordings.table import Table, check_file
+
+_MAGIC = {
+    b"PAR1": read_parquet,
+    b"MATLAB 5.0": read_matlab,
+    b"MATLAB 7.3": read_matlab,
+    b"PK\x03\x04": read_workbook,
+    b"\xd0\xcf\x11\xe0": read_workbook,
+}
+
+
+def read_table(path: Path, hints: Hints) -> Table:
+    try:
+        check_file(path)
+        head, suffix = head_of(path), path.suffix.lower()
+        for magic, reader in _MAGIC.items():
+            if head.startswith(magic):
+                return reader(path, hints)
+        if is_cff(head) or suffix in (".cfg", ".cff") or (suffix == ".dat" and beside(path, ".cfg")):
+            return read_comtrade(path, hints)
+        return (read_matlab if suffix == ".mat" and b"\0" in head else read_delimited)(path, hints)
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}.") from None

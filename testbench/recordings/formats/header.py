@@ -1,0 +1,152 @@
+"""Where the data of a sheet begin, and what its columns are called."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from testbench.errors import InputError
+from testbench.recordings.formats.cells import Block, is_nothing, is_value, to_columns
+from testbench.recordings.hints import Hints
+from testbench.recordings.names import is_time_name, unit_of
+from testbench.recordings.table import Table, check_size, distinct
+
+Row = tuple[int, list[str]]  # its line, and its cells
+HEAD_ROWS = 500
+
+
+@dataclass(frozen=True)
+class Header:
+    """`rows` are the header's rows as they stand. The data begin on `first_line`."""
+
+    names: list[str]
+    labels: list[tuple[str, ...]]
+    rows: list[list[str]]
+    first_line: int
+
+    def table(self, blocks: Iterable[Block], hints: Hints, form: str, notices: list[str], line_word: str) -> Table:
+        columns, lines = to_columns(self.names, blocks, hints, notices, line_word)
+        for column, labels in zip(columns, self.labels, strict=True):
+            column.labels = labels
+        return Table(columns, lines, form, line_word, notices=notices)
+
+
+def find_header(head: Sequence[Row], line_word: str = "line") -> Header:
+    """From the first rows of a sheet: titles, then any number of header rows, then data."""
+    rows = [(line, cells) for line, row in head if any(cells := [" ".join(cell.split()) for cell in row])]
+    valued = [cells for _, cells in rows if any(map(is_value, cells))]
+    if not valued:
+        raise InputError(
+            f"its first {len(head)} {line_word}s hold no numbers. Give a table with a row for each instant."
+        )
+    body = valued[len(valued) // 2 :][-30:]
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    check_size(0, width)
+    body = [cells for cells in body if len(cells) == width]
+    steady = [k for k in range(width) if all(is_value(cells[k]) for cells in body)]
+    used = [k for k in range(width) if any(cells[k] for cells in body)]
+    data = [_is_data(cells, steady, width) for _, cells in rows]
+    first = next((k for k in range(len(rows)) if all(data[k : k + 2])), None)
+    if first is None:
+        raise InputError("it has a header and no data. Export it again.")
+    if first == 0 and rows[1:] and not rows[0][1][0] and 0 in steady:  # numbers as names, over an unnamed index
+        first = 1
+    above = [(line, [cells[0].lstrip("#% "), *cells[1:]]) for line, cells in rows[:first]]
+    above = [(line, cells) for line, cells in above if width == 1 or any(cells[1:])]
+    headers = _header_rows(above, body[0], used, line_word)
+    names, labels = _names([_padded(cells, width) for cells in headers], width)
+    return Header(names, labels, [_trimmed(cells) for _, cells in rows[:first]], rows[first][0])
+
+
+def _is_data(cells: list[str], steady: list[int], width: int) -> bool:
+    if 2 * len(cells) <= width or not any(map(is_value, cells)):
+        return False
+    return all(is_value(cells[k]) or is_nothing(cells[k]) for k in steady if k < len(cells))
+
+
+def _header_rows(above: list[Row], example: list[str], used: list[int], line_word: str) -> list[list[str]]:
+    """Those that have a cell for each column. A shorter one is a title, unless it is the last."""
+    width, needed = len(example), used[-1] + 1
+    split_stamp = width > 1 and ":" in example[1] and not re.fullmatch(r"[-+]?\d*[.,]?\d*", example[0])
+    rows = [["Date", *cells] if split_stamp and len(cells) == width - 1 else cells for _, cells in above]
+    fitting = [cells for cells in rows if len(cells) >= needed and len(_trimmed(cells)) <= width]
+    if above and not fitting and 2 * (named := len(_trimmed(above[-1][1]))) > width:
+        raise InputError(
+            f"{line_word} {above[-1][0]}: the header names {named} columns, and the rows below have {width}. "
+            "Export it again, or mend the header."
+        )
+    return fitting
+
+
+def _names(rows: list[list[str]], width: int) -> tuple[list[str], list[tuple[str, ...]]]:
+    """The row that names most columns gives the names. Others join it while names repeat, and the rest are labels."""
+    if not rows:
+        return distinct([""] * width), [()] * width
+
+    def merit(k: int) -> tuple[bool, bool, int]:
+        cells = [cell for cell in rows[k] if cell]
+        return not _is_units(cells), 2 * len(cells) > width and any(map(is_time_name, cells)), len(set(cells))
+
+    best = max(range(len(rows)), key=merit)
+    # A spreadsheet's merged cell has its text in the first column alone.
+    filled = [_filled(row) if k <= best and rows[k + 1 :] else row for k, row in enumerate(rows)]
+    chosen = [best]
+
+    def joined(which: list[int]) -> list[str]:
+        return [" ".join(filter(None, (filled[k][c] for k in sorted(which)))) for c in range(width)]
+
+    for k in sorted(range(len(rows)), key=lambda k: abs(k - best)):
+        if k != best and not _is_units(rows[k]) and len({*joined([*chosen, k])} - {""}) > len({*joined(chosen)} - {""}):
+            chosen.append(k)
+    # Rows above the names that add nothing to them are titles, such as "Station,North".
+    others = [row for k, row in enumerate(rows) if k not in chosen and (k > best or all(row[1:]))]
+    return distinct(joined(chosen)), [tuple(row[c] for row in others if row[c]) for c in range(width)]
+
+
+def _is_units(cells: list[str]) -> bool:
+    cells = [cell for cell in cells if cell]
+    return 2 * sum(unit_of(cell) is not None and cell.lower() not in ("v", "a") for cell in cells) > len(cells)
+
+
+def _filled(row: list[str]) -> list[str]:
+    filled = list(row)
+    for k in range(2, len(row)):
+        filled[k] = filled[k] or filled[k - 1]
+    return filled
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return (cells + [""] * width)[:width]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]
+
+
+def data_block(rows: Iterable[Row], header: Header, notices: list[str], line_word: str = "line") -> Iterator[Block]:
+    """The rows that are data. Empty rows, remarks and a header that comes again are passed over."""
+    width, kept, lines = len(header.names), [], []
+    for line, cells in rows:
+        if len(cells) != width or not is_value(cells[0].strip()):
+            filled = _trimmed([" ".join(cell.split()) for cell in cells])
+            if not filled or filled in header.rows:
+                continue
+            if len(filled) == 1 < width and not is_value(filled[0]) and re.match(r"[^\d+-]", filled[0]):
+                if not any(notice.startswith("Remarks") for notice in notices):
+                    notices.append(f"Remarks among the data are passed over, the first on {line_word} {line}.")
+                continue
+            named = sum(not name.startswith("column ") for name in header.names) or width
+            if len(filled) > width or len(cells) < named:
+                cause = "The file may have been cut short. " if len(cells) < named else ""
+                raise InputError(
+                    f"{line_word} {line} has {len(cells)} cells, and the other rows have {width}. "
+                    f"{cause}Export it again, or mend or delete that {line_word}."
+                )
+            cells = _padded(cells, width)
+        kept.append(cells)
+        lines.append(line)
+    if kept:
+        yield [pa.array(column, pa.string()) for column in zip(*kept, strict=True)], np.array(lines)

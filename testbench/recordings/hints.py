@@ -1,0 +1,57 @@
+"""What a user can settle when a file leaves it open."""
+
+import codecs
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from testbench.errors import InputError, choices
+from testbench.pmu.recording import UNITS
+
+SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "days": 86400.0}
+SIGNAL_KINDS = (*(quantity for quantity in UNITS if quantity != "synthetic"), "unknown")
+KINDS = (*SIGNAL_KINDS, "status", "identifier", "ignore")
+_CHOICES = {
+    "time_unit": tuple(SECONDS_IN),
+    "dates": ("dmy", "mdy", "ymd"),
+    "decimal": (".", ","),
+    "angles": ("deg", "rad"),
+}
+
+
+@dataclass(frozen=True)
+class Hints:
+    """Each is the option of that name; docs/recordings.md has them all. `time` is "none" to ignore the stamps."""
+
+    rate: float | None = None
+    time: str | Sequence[str] = ()
+    time_unit: str | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    dat: str | Path | None = None
+    kinds: Mapping[str, str] = field(default_factory=dict)
+    angles: str | None = None
+    missing: Sequence[float] = ()
+    as_is: bool = False
+
+    def __post_init__(self) -> None:
+        if self.rate is not None and not (isinstance(self.rate, numbers.Real) and 1e-6 < self.rate < math.inf):
+            raise InputError(f"--rate: {self.rate!r} should be a positive number of samples per second.")
+        for name, known in _CHOICES.items():
+            if (value := getattr(self, name)) is not None and value not in known:
+                raise InputError(f'--{name.replace("_", "-")}: "{value}" is not known. {choices(str(value), known)}')
+        for kind in self.kinds.values():
+            if kind not in KINDS:
+                raise InputError(f'--kind: "{kind}" is not a kind. {choices(kind, KINDS)}')
+        try:
+            b"\0\0\0\0".decode(codecs.lookup(self.encoding or "utf-8").name)
+        except (LookupError, ValueError):
+            raise InputError(f'--encoding: "{self.encoding}" is not known. Try utf-8, cp1252 or cp1251.') from None
+
+    @property
+    def time_columns(self) -> list[str]:
+        return [self.time] if isinstance(self.time, str) else list(self.time)

@@ -1,0 +1,159 @@
+"""Samples that stand in a file and were never measured: flagged ones, placeholders, zeros and frozen values."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from modemeter.arrays import Flags, Floats
+from modemeter.automatic.spikes import find_frozen
+from modemeter.steps.bad_data import frozen, stray_zeros
+from testbench.errors import listing
+from testbench.pmu.recording import WRAPPED_QUANTITIES
+from testbench.recordings.kinds import Sorted
+from testbench.recordings.measurements import FileChannel
+from testbench.recordings.names import common_start, has_word, words
+from testbench.recordings.table import Column
+
+DATA_ERROR, OUT_OF_SYNC = 0xC000, 0x2000  # bits of the status word of IEEE C37.118.2
+_PLACEHOLDERS = (-999, -999.9, -999.99, -9999, 9999, -99999, 99999, -999999, 999999, -32768, 32767)
+_OPC_GOOD = 192
+KEEP = "To keep them, give --as-is."
+
+
+def drop_flagged(found: Sorted, notices: list[str]) -> None:
+    """A bad status loses the signals that it belongs to. A clock out of sync loses their angles alone."""
+    for (column, _), mine in zip(found.statuses, _owners(found), strict=True):
+        bad, adrift = _verdicts(column)
+        if adrift.all():
+            notices.append(f'"{column.name}" says that the clock is never in sync. Angles between PMUs may drift.')
+            adrift = ~adrift
+        for k in mine:
+            angle = found.channels[k].quantity in WRAPPED_QUANTITIES
+            found.signals[k][bad | adrift if angle else bad] = np.nan
+        if bad.any() and mine:
+            notices.append(f'"{column.name}" marks {bad.sum():,} rows as bad, and they count as lost. {KEEP}')
+        if adrift.any() and mine:
+            notices.append(f'"{column.name}" marks {adrift.sum():,} rows as out of sync: their angles are lost. {KEEP}')
+
+
+def _owners(found: Sorted) -> list[list[int]]:
+    """The signals of each status column: by the words that their names share, or else by their order."""
+    signals, statuses = range(len(found.channels)), found.statuses
+    if len(statuses) < 2:
+        return [list(signals) for _ in statuses]
+    titles = [words(column.name) for column, _ in statuses]
+    leading = statuses[0][1] == 0
+    owners: list[list[int]] = [[] for _ in statuses]
+    for k in signals:
+        own = words(found.channels[k].name)
+        shared = [(common_start(own, title), len({*own} & {*title})) for title in titles]
+        best = [n for n in range(len(titles)) if shared[n] == max(shared)]
+        if len(best) == len(titles) and len({place for _, place in statuses}) > 1:
+            before = sum(place <= k for _, place in statuses)
+            best = [min(before - leading, len(titles) - 1)]
+        for n in best:
+            owners[n].append(k)
+    return owners
+
+
+def _verdicts(column: Column) -> tuple[Flags, Flags]:
+    """The rows that are bad, and those that are out of sync."""
+    coded = pc.dictionary_encode(column.text if column.text is not None else pa.array(column.values).cast(pa.string()))
+    rows = pc.fill_null(coded.indices, len(coded.dictionary)).to_numpy()
+    cells = [cell.lower().replace("true", "1").replace("false", "0") for cell in (*coded.dictionary.to_pylist(), "")]
+    cells = ["" if cell == "nan" else re.sub(r"[.,]0*(e0)?$", "", cell) for cell in cells]
+    numbers = [cell for cell in cells if re.fullmatch(r"(0x)?[0-9a-f]{1,8}|-?\d{1,10}", cell) and cell != "bad"]
+    # 8000 is no likely word in decimal, and a spreadsheet turns 0000 into 0.
+    in_hex = any(re.search(r"[a-fx]|^0\d{3}$", cell) for cell in numbers)
+    in_hex |= all(re.fullmatch(r"0|[2468]000|[2468]?800", cell) for cell in numbers)
+    word = np.array([int(cell, 16 if in_hex else 10) if cell in numbers else 0 for cell in cells])
+    numeric = np.isin(cells, numbers)
+    said_bad = ~numeric & np.array([bool(cell) and not re.match("good|ok|valid|normal|gut", cell) for cell in cells])
+    if not (~numeric & ~said_bad)[:-1].any() and not numeric.any() and not re.search("bad|inval|err", " ".join(cells)):
+        said_bad &= np.arange(len(cells)) != np.bincount(rows).argmax()  # words of its own, of which the usual is good
+
+    seen, none = set(word[numeric].tolist()), np.zeros(len(cells), dtype=bool)
+    usual = word[np.bincount(rows).argmax()]
+    if seen <= {0, 1} and has_word(column.name, "valid|validity|invalid"):
+        bad, adrift = word == has_word(column.name, "invalid"), none
+    elif _OPC_GOOD in seen and max(seen) < 256:
+        bad, adrift = word < _OPC_GOOD, none
+    elif seen <= {-1, 0, 1, 2, 3} or has_word(column.name, "quality|qual|qf"):
+        bad, adrift = word != usual, none
+    else:
+        bad, adrift = word & DATA_ERROR > 0, word & OUT_OF_SYNC > 0
+    return (bad & numeric | said_bad)[rows], (adrift & numeric)[rows]
+
+
+def drop_placeholders(found: Sorted, given: Sequence[float], as_is: bool, notices: list[str]) -> None:
+    """Infinities, the user's values, and customary ones such as -9999 where they lie far outside all others."""
+    seen: set[float] = set()
+    for values in found.signals:
+        values[np.isinf(values) | np.isin(values, given)] = np.nan
+        if as_is or not (np.fmax.reduce(np.abs(values)) >= 999):
+            continue
+        if (odd := np.isin(values, _PLACEHOLDERS) | (np.abs(values) > 1e29)).any():
+            others = values[~odd & ~np.isnan(values)]
+            low, high = (others.min(), others.max()) if len(others) else (0, 0)
+            odd &= (values < 2 * low - high) | (values > 2 * high - low)
+            seen.update(np.unique(values[odd])[:3].tolist())
+            values[odd] = np.nan
+    if seen:
+        notices.append(f"The values {listing((f'{value:g}' for value in sorted(seen)), 5)} count as lost. {KEEP}")
+
+
+def drop_zeros(found: Sorted, notices: list[str]) -> None:
+    """Zeros that a channel cannot have measured, and with them any other zero in the same row."""
+    zeros = {k: zero for k, values in enumerate(found.signals) if (zero := values == 0).any()}
+    stray = {k: _stray(found.channels[k], found.signals[k], zero) for k, zero in zeros.items()}
+    rows = np.logical_or.reduce(list(stray.values())) if stray else False
+    struck: Counter[str] = Counter()
+    for k, zero in zeros.items():
+        if (lost := zero & rows).any() and (stray[k].any() or np.mean(zero[~rows]) < 0.5):
+            found.signals[k][lost] = np.nan
+            struck[found.channels[k].name] = int(lost.sum())
+    _tell(struck, "zeros", notices)
+
+
+def _stray(channel: FileChannel, values: Floats, zero: Flags) -> Flags:
+    """A signal may rest at zero before an event or after a trip, and a coarse one passes through it."""
+    others = values[~zero & ~np.isnan(values)]
+    if len(others) < 16 or channel.quantity == "rocof":  # that is often the difference of two rounded values
+        return np.zeros_like(zero)
+    if stray_zeros(values).any() or (channel.quantity in ("voltage", "frequency") and others.min() > 0):
+        return zero
+    inner = zero & (np.cumsum(~zero) > 0) & (np.cumsum(~zero[::-1])[::-1] > 0)
+    commonest = np.unique(others[np.diff(others, prepend=np.nan) != 0], return_counts=True)[1].max()
+    coarse = np.mean(np.diff(others) == 0) > 0.02
+    return inner & bool(not coarse and inner.sum() > 3 + 5 * commonest)
+
+
+def drop_frozen(channels: Sequence[FileChannel], values: Floats, rate: float, notices: list[str]) -> None:
+    """Repeats in channels that otherwise move: for long, for a while if they always move, or in all at once."""
+    struck: Counter[str] = Counter()
+    repeats = {k: same for k, x in enumerate(values.T) if (same := np.append(False, x[1:] == x[:-1])).any()}
+    lively = [k for k in range(len(channels)) if k not in repeats or np.mean(repeats[k]) < 0.5]
+    together = np.zeros(len(values), dtype=bool)
+    if len(lively) >= 3 and all(k in repeats for k in lively):
+        together = np.logical_and.reduce([repeats[k] for k in lively])
+        together &= np.cumsum(~together) > 1
+        by_chance = len(values) * np.prod([np.mean(repeats[k][~together]) for k in lively])
+        together &= bool(together.sum() > 100 * by_chance)
+    for k, same in repeats.items():
+        lost = find_frozen(values[:, k : k + 1], rate)[:, 0] | (together & same)
+        short = frozen(values[:, k], 6) & (np.cumsum(~same) > 1)
+        if np.mean(same[~short]) < 0.005:
+            lost |= short
+        if lost.any():
+            values[lost, k] = np.nan
+            struck[channels[k].name] = int(lost.sum())
+    _tell(struck, "frozen values", notices)
+
+
+def _tell(struck: Counter[str], what: str, notices: list[str]) -> None:
+    if struck:
+        notices.append(f"{struck.total():,} {what} in {listing(map(repr, struck), 3)} count as lost. {KEEP}")

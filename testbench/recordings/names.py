@@ -1,0 +1,173 @@
+"""What the name and the unit of a column say about it."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from testbench.recordings.table import matching
+
+# Each unit as it is shown, what it measures, and its other spellings.
+_UNITS = {
+    "V": ("voltage", "volt volts vrms"),
+    "kV": ("voltage", ""),
+    "A": ("current", "amp amps ampere amperes arms"),
+    "kA": ("current", ""),
+    "deg": ("angle", "° º degree degrees grad degs"),
+    "rad": ("angle", "radian radians rads"),
+    "Hz": ("frequency", "hertz"),
+    "mHz": ("frequency", ""),
+    "Hz/s": ("rocof", "hz/sec hzps"),
+    "W": ("p", "watt watts"),
+    "kW": ("p", ""),
+    "MW": ("p", ""),
+    "var": ("q", "vars"),
+    "kvar": ("q", ""),
+    "Mvar": ("q", "mvars mx"),
+    "rad/s": ("speed", ""),
+    "rpm": ("speed", ""),
+    "pu": ("", "p.u. p.u"),
+    "MVA": ("", ""),
+    "%": ("", ""),
+    "s": ("time", "sec secs second seconds sek seg"),
+    "ms": ("time", "msec msecs millis millisec millisecond milliseconds"),
+    "us": ("time", "μs usec micros microsec microsecond microseconds"),
+    "ns": ("time", "nsec nanos nanosecond nanoseconds"),
+    "min": ("time", "minutes"),
+    "h": ("time", "hr hours"),
+    "days": ("time", ""),
+}
+_SPELLINGS = {word: unit for unit, (_, others) in _UNITS.items() for word in (unit.casefold(), *others.split())}
+_TIME = "time|timestamp|datetime|date|stamp|epoch|utc|unixtime|zeit|uhrzeit|zeitstempel|datum|tiempo|fecha|hora|temps"
+_TIME += "|heure|tempo|tid|tijd|czas|время|дата|时间|時刻|soc"
+_STATUS = "status|stat|statusword|statusflags|quality|qual|qf|flag|flags|valid|validity|invalid"
+_IDENTIFIER = "(pmu|term|terminal|station|stn|substation|device|dev|signal|point|tag|channel|bus|site|unit|source|"
+_IDENTIFIER += "stream|sensor|measurement|location|variable|historian|)(id|idcode|name|no|number|code|key|tag|)"
+_BOOKKEEPING = "digital|digitals|dig|dgtl|timecode|index|idx|row|sample|samples|counter|count|seq|sequence|frame|"
+_BOOKKEEPING += "latitude|longitude|lat|lon|latency|satellites|sats|unnamed|fracsec|breaker|trigger"
+_ANGLE = "angle|angles|ang|angl|pha|phi|theta|arg|winkel|angulo|ángulo|deg|rad|[vui]p[ah]|[vui][abc]?(ang|angle)"
+_CURRENT = "current|curr|cur|amps|strom|corriente|courant|i|i[abc]?(m|mag|ang|angle|rms)?|ip[mah]|il"
+# The first that fits a word of the name wins.
+_KINDS = {
+    "rocof": "rocof|dfdt|dfreq|df|dfrq",
+    "rotor_angle": "rotor|delta",
+    "angle": _ANGLE,
+    "frequency": "frequency|freq|frq|fr|f|frequenz|frecuencia|fréquence|frequência|frequenza|hz|частота",
+    "speed": "speed|spd|omega",
+    "q": "q|reactive|mvar|mvars|vars|qe|qgen|blindleistung",
+    "p": "p|power|active|mw|powr|pe|pgen|pelec|wirkleistung|leistung|potencia",
+    "current": _CURRENT,
+    "voltage": "voltage|volt|volts|spannung|tension|tensión|kv|[vu]([abc]{0,2}|[abc]n|l)(m|mag|rms)?|[vu]pm|vt",
+}
+_PARTS = "mag|magnitude|magn|m|pm|pa|rms|abs|amplitude|phasor|phase|betrag|re|real|im|imag|imaginary|value"
+
+
+def words(name: str) -> list[str]:
+    """
+    >>> words("NW_BUS.VoltageAng2 (deg)"), words("df/dt"), words("PMUName")
+    (['nw', 'bus', 'voltage', 'ang', '2', 'deg'], ['df', 'dt'], ['pmu', 'name'])
+    """
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
+
+
+def common_start(one: Sequence[str], other: Sequence[str]) -> int:
+    """How many words two names begin alike with."""
+    return [*(a == b for a, b in zip(one, other, strict=False)), False].index(False)
+
+
+def has_word(name: str, pattern: str) -> bool:
+    return any(re.fullmatch(pattern, word) for word in words(name))
+
+
+def unit_of(cell: str) -> str | None:
+    """The unit that a whole cell spells, in its usual form."""
+    return _SPELLINGS.get(cell.strip(" ()[]{}").casefold())
+
+
+def stated_unit(name: str, labels: Sequence[str]) -> str | None:
+    """From a header row of units, from brackets in the name, or from its last word.
+
+    >>> [stated_unit(name, ()) for name in ("U (kV)", "time_ms", "Station A", "rocof Hz/s")]
+    ['kV', 'ms', None, 'Hz/s']
+    """
+    last = re.split(r"[\s_:,.-]+|/(?!s)", name.strip())[-1]
+    cells = [*reversed(labels), *re.findall(r"[(\[{]([^()\[\]{}]*)[)\]}]", name), last if len(last) > 1 else ""]
+    return next((unit for cell in cells if (unit := unit_of(cell))), "s" if last in ("s", "S") else None)
+
+
+def measures(unit: str | None) -> str:
+    """The kind that a unit belongs to, if to one alone."""
+    return _UNITS[unit][0] if unit in _UNITS else ""
+
+
+def is_time_name(name: str) -> bool:
+    letters = [word for word in words(name) if not word.isdecimal()]
+    if has_word(name, f"{_STATUS}|code|zone|base|error|offset|{_BOOKKEEPING}"):
+        return False
+    plain = [word for word in letters if measures(unit_of(word)) != "time"]
+    return has_word(name, _TIME) or plain in (["t"], ["ts"]) or (not plain and unit_of(name) == "s")
+
+
+def is_status(name: str) -> bool:
+    return has_word(name, _STATUS) and not has_word(name, "breaker|cb|switch|digital")
+
+
+def is_identifier(name: str) -> bool:
+    return bool(joined := "".join(words(name))) and bool(re.fullmatch(_IDENTIFIER, joined))
+
+
+def is_bookkeeping(name: str) -> bool:
+    letters = [word for word in words(name) if not word.isdecimal()]
+    return letters in (["n"], ["nr"], ["k"]) or has_word(name, f"{_BOOKKEEPING}|id|idcode")
+
+
+def given_kind(name: str, kinds: Mapping[str, str]) -> str | None:
+    """What the user said of a column. The last word counts."""
+    return next((kind for pattern, kind in reversed(list(kinds.items())) if matching(pattern, [name])), None)
+
+
+def is_label(name: str, kinds: Mapping[str, str]) -> bool:
+    """Whether its cells stay text even if they look like numbers."""
+    given = given_kind(name, kinds)
+    return given in ("status", "identifier", "ignore") if given else is_status(name)
+
+
+def kind_in(name: str) -> str | None:
+    """The kind of signal that a name speaks of. A single letter counts last, and the last of them first.
+
+    >>> [kind_in(name) for name in ("Line.IPA", "Power Plant F:V1", "L1PhaseVoltage", "Va", "V phase", "x")]
+    ['current_angle', 'voltage', 'voltage', 'voltage', 'angle', None]
+    """
+    parts = words(name.replace("dF/dT", "dfdt"))
+    named = [(word, kind) for word in parts if (kind := _kind_of_word(word))]
+    if parts[-1:] in (["phase"], ["pa"], ["ph"]):
+        named.append(("phase", "angle"))
+    kinds = [kind for _, kind in named]
+    if not kinds:
+        return None
+    if kinds[-1] == "angle" or ("angle" in kinds and has_word(name, "angle|ang")):
+        if "rotor_angle" in kinds:
+            return "rotor_angle" if "rotor" in parts else "angle"
+        return "current_angle" if has_word(name, _CURRENT) and kinds[-2:-1] != ["voltage"] else "angle"
+    for specific in ("rocof", "q"):
+        if any(kind == specific and len(word) > 1 for word, kind in named):
+            return specific
+    # A name may begin with its kind and end with its place, as in "voltage:bus F".
+    return kinds[0] if len(named[0][0]) > 1 and named[0][0] == parts[0] != "power" else kinds[-1]
+
+
+def _kind_of_word(word: str) -> str | None:
+    return next((kind for kind, pattern in _KINDS.items() if re.fullmatch(pattern, word)), None)
+
+
+def place_in(name: str) -> str:
+    """What is left of a name without its kind and unit. The magnitude and the angle of one phasor share it.
+
+    >>> place_in("NW_BUS.VPM"), place_in("NW_BUS_VPA"), place_in("VoltageMag")
+    ('nw bus', 'nw bus', '')
+    """
+    kept = [
+        re.sub(r"^[vui]([abc]?).*", r"\1", word) if _kind_of_word(word) else word
+        for word in words(re.sub(r"[(\[]([^)\]]*)[)\]]", lambda found: "" if unit_of(found[1]) else found[0], name))
+        if not re.fullmatch(_PARTS, word) and (not _kind_of_word(word) or re.match("[vui][abc](?!ng)", word))
+    ]
+    return " ".join(kept)

@@ -1,0 +1,124 @@
+"""A file's columns, before anything is known of their meaning; and the limits of size."""
+
+import fnmatch
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from modemeter.arrays import Floats, Indices
+from testbench.errors import InputError, choices
+
+MAX_FILE_MB = 2000
+MAX_VALUES = 100_000_000
+MAX_COLUMNS = 10_000
+
+
+@dataclass
+class Column:
+    """It has `numbers`, with NaN for none, or else `text`. `labels` are its cells in further header rows."""
+
+    name: str
+    numbers: Floats | None = None
+    text: pa.Array | None = None
+    labels: tuple[str, ...] = ()
+
+    def take(self, rows: Indices) -> "Column":
+        if self.text is not None:
+            return replace(self, text=self.text.take(rows))
+        return replace(self, numbers=self.values[rows])
+
+    @property
+    def values(self) -> Floats:
+        assert self.numbers is not None
+        return self.numbers
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """The time of each row, in seconds after `origin` if the file has a clock. `source` says where it came from."""
+
+    seconds: Floats
+    source: str
+    origin: datetime | None = None
+
+
+@dataclass
+class Table:
+    """`lines` has each row's place in the file. `stamps` and `rate` are set if the format itself states them."""
+
+    columns: list[Column]
+    lines: Indices
+    format: str
+    line_word: str = "line"
+    stamps: Stamps | None = None
+    rate: float | None = None
+    several_rates: bool = False
+    notices: list[str] = field(default_factory=list)
+
+    def place(self, row: int | np.integer) -> str:
+        return f"{self.line_word} {self.lines[row]}"
+
+    def take(self, rows: Indices) -> "Table":
+        stamps = self.stamps and replace(self.stamps, seconds=self.stamps.seconds[rows])
+        return replace(self, columns=[c.take(rows) for c in self.columns], lines=self.lines[rows], stamps=stamps)
+
+
+def rows_from_one(count: int) -> Indices:
+    return np.arange(1, count + 1)
+
+
+def check_size(rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"it has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Export fewer channels.")
+    if rows * columns > MAX_VALUES:
+        raise InputError(
+            f"it has {rows:,} rows or more of {columns:,} columns, and the limit is {MAX_VALUES:,} values. "
+            "Export a shorter time, or fewer channels."
+        )
+
+
+def check_file(path: Path) -> None:
+    """Refuse what is missing, empty or too large, without reading it."""
+    if not path.is_file():
+        raise InputError(f"it {'is not a regular file' if path.exists() else 'does not exist'}. Check the path.")
+    if not (size := path.stat().st_size):
+        raise InputError("it is empty. Export or copy it again.")
+    if size > MAX_FILE_MB * 1e6:
+        raise InputError(
+            f"it has {size / 1e6:,.0f} MB, and the limit is {MAX_FILE_MB:,} MB. "
+            "Export a shorter time, or fewer channels."
+        )
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """
+    >>> distinct(["f", "", "f", "f (2)"])
+    ['f', 'column 2', 'f (2)', 'f (2) (2)']
+    """
+    found: dict[str, None] = {}
+    for k, given in enumerate(names, start=1):
+        name = base = given or f"column {k}"
+        copies = 1
+        while name in found:
+            name = f"{base} ({(copies := copies + 1)})"
+        found[name] = None
+    return list(found)
+
+
+def matching(wanted: str, names: Sequence[str]) -> list[int]:
+    """The position of a name; or else of those that differ from it in case, or fit it as a pattern with * and ?."""
+    if wanted in names:
+        return [list(names).index(wanted)]
+    pattern = wanted.strip().casefold().replace("[", "[[]")
+    return [k for k, name in enumerate(names) if fnmatch.fnmatchcase(name.casefold(), pattern)]
+
+
+def select(wanted: str, names: Sequence[str], option: str) -> list[int]:
+    """As `matching`, but something must match."""
+    if not (found := matching(wanted, names)):
+        raise InputError(f'{option}: there is no "{wanted}". {choices(wanted, names)}')
+    return found
