@@ -11,6 +11,7 @@ from modemeter.automatic.events import (
     STANDS_OUT,
     Swing,
     Switching,
+    fades_across,
     find_swing,
     find_switchings,
     gentle_changes,
@@ -108,6 +109,9 @@ def _after_gentle_change(
             continue
         fitted = fit_swing(record, other, wishes.max_order, trim=not wishes.fixed_end)
         if not fitted or not is_simpler(fitted, ringdown):
+            continue
+        # In coloured noise a smaller swing always needs fewer terms, so its decay alone is no sign of a change.
+        if other.start > swing.start and fitted.fit.noise.coloured and fades_across(record, change, swing.start):
             continue
         # A later window is simpler too if some modes die early. Then the swing is the same on both sides.
         if ringdown.simple:

@@ -96,6 +96,18 @@ def gentle_changes(record: Record, rows: slice) -> list[Switching]:
     return [Switching(place - 1, min(place + 4, len(record.slow))) for place in places]
 
 
+def fades_across(record: Record, change: Switching, start: int) -> bool:
+    """Whether a swing that began at some row has less than half its power after a change."""
+    first = max(start // record.block, change.first - _NEAR)
+    if change.first - first < 4:
+        return False
+    before, after = (
+        np.diff(record.slow[rows], axis=0) ** 2
+        for rows in (slice(first, change.first), slice(change.stop, change.stop + _NEAR))
+    )
+    return bool(np.mean(after.mean(axis=0) / (before.mean(axis=0) + 1e-300)) < 0.5)
+
+
 def starts_quietly(record: Record) -> bool:
     """Whether the first half second or so has hardly any of the swing that follows."""
     moves = np.diff(record.slow[: 2 * _NEAR], axis=0) ** 2

@@ -8,6 +8,7 @@ from modemeter.arrays import Flags, Floats, Indices, Poles, Samples
 from modemeter.automatic import terms
 from modemeter.automatic.bins import MOST_TREND, Bins
 from modemeter.automatic.fit import HARMONIC, TIED, Fit, products
+from modemeter.automatic.intervals import is_vague
 from modemeter.automatic.noise import FLOOR, Noise, coloured_noise, looks_white, white_noise
 from modemeter.automatic.record import Record
 from modemeter.automatic.starts import Subspace, strongest_left
@@ -43,9 +44,13 @@ class Search:
         if not fit.noise.coloured or not len(fit.poles):
             return fit.refined()
         fit = self._settled(fit)
-        peaks = np.abs(self.bins.omega - fit.poles.imag[:, None]).argmin(axis=1)
-        noise = fit.noise.tempered(peaks[peaks > 0] if peaks.any() else peaks)
-        return fit.changed(noise).refined()
+        if not (blurred := _blurred(final := _tempered(fit))).size:
+            return final
+        # A large swing that stays vague is two terms where the data fix one, or one for two. A near tie is then better.
+        guesses = [poles for k in blurred for poles in (np.delete(fit.poles, k), *self._split(fit, fit.poles[k]))]
+        rivals = [self._variant(fit, poles, fit.trend) for poles in guesses if 0 < 2 * len(poles) <= self.max_order]
+        near = sorted((rival for rival in rivals if self.length(rival) < self.length(fit) + _CLEARLY), key=self.length)
+        return next((rival for rival in map(_tempered, near) if not _blurred(rival).size), final)
 
     def length(self, fit: Fit) -> float:
         """-2 log of the evidence for a settled fit: its residual, and the price of stating each term."""
@@ -281,3 +286,18 @@ class Search:
             return []
         middle, step = poles[k] - poles[k].real / 2, 1j * max(0.6 * abs(poles[k].real), self.bins.omega[1] / 2)
         return [np.append(np.delete(poles, k), [middle + step, complex(middle.real, abs((middle - step).imag))])]
+
+
+def _tempered(fit: Fit) -> Fit:
+    """Fitted to the end, with no bin weighted far above those of the modes."""
+    peaks = np.abs(fit.bins.omega - fit.poles.imag[:, None]).argmin(axis=1)
+    return fit.changed(fit.noise.tempered(peaks[peaks > 0] if peaks.any() else peaks)).refined()
+
+
+def _blurred(fit: Fit) -> Indices:
+    """The largest swings, as far as the data fix them too loosely."""
+    swings = terms.swinging(fit)
+    large = np.flatnonzero(swings & (terms.shares(terms.energies(fit), swings) > 0.5))
+    covariances = fit.covariance.reshape(2, len(swings), 2, len(swings))
+    excess = terms.excess_noise(fit)
+    return np.array([k for k in large if is_vague(fit.poles[k], covariances[:, k, :, k] * excess[k])], dtype=int)

@@ -16,6 +16,7 @@ from modemeter.modes import Mode
 _DISTORTION = "is distortion of a larger swing"
 _SUDDEN = 0.1  # a negative damping ratio beyond this looks like the start of a new event
 _BRIEF = 0.25  # a damping ratio that leaves a fifth of the swing after one cycle
+_COHERENT = 5.0  # cycles for which an ambient swing of 3 % damping keeps its size and phase
 _COLOURED_FREEDOM = 8.0  # about how many numbers fix the level of coloured noise near one mode
 
 
@@ -85,6 +86,10 @@ def _objection(fit: Fit, k: int, covariance: Floats, shares: Floats, margin: flo
         return "cannot be told from the harmonic of a larger swing"
     if lasting and ((shares[k] < 0.5 and margin < 30) if coloured else (shares[k] < 0.03 and margin < 4)):
         return "is weak and does not decay, like ambient noise"
+    few_cycles = pole.imag * fit.bins.duration_s < 2 * np.pi * _COHERENT
+    level = pole.real * fit.bins.duration_s > -0.5
+    if coloured and level and few_cycles and 2 * fit.gains[k] < fit.gains[terms.swinging(fit)].sum():
+        return "does not decay, but has too few cycles here to be told from ambient noise"
     return None
 
 
