@@ -57,6 +57,7 @@ benchmark: install .venv-peers/installed
 	$(BIN)/python benchmarks/modes_speed.py
 	$(BIN)/python benchmarks/placement_speed.py reports/placement-speed.md
 	$(BIN)/python benchmarks/sweep_speed.py reports/sweep-speed.md
+	$(BIN)/python benchmarks/recording_speed.py reports/recording-speed.md
 	$(BIN)/python benchmarks/methods.py reports/methods.md
 
 reproduce: install

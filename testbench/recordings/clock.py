@@ -13,8 +13,9 @@ from testbench.errors import InputError
 
 DAY_S = 86400
 _CLOCK = (
-    r"(?i)^(?P<before>.*?\D|)(?P<h>\d{1,2}):(?P<m>\d\d?)(?::(?P<s>\d\d?))?(?:(?P<mark>[.,: ])(?P<part>\d+)\b)??"
-    r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>[a-z]{1,4}|)(?P<offset>[-+]\d\d?:?(?:\d\d)?|)(?P<after>|[ ,]+\S*\d\S*\d)$"
+    r"(?i)^(?P<before>|.*?\D)(?P<h>\d{1,2}):(?P<m>\d\d?)(?::(?P<s>\d\d?))?(?:(?P<mark>[.,: ])(?P<part>\d+)\b)??"
+    r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>[a-z]{1,4}|)(?P<offset>[-+]\d\d?:?(?:\d\d)?|)"
+    r"(?P<after>|,? +(?:(?:19|20)\d\d|\S*\d[^\d\s]\S*\d))$"
 )
 _MONTHS = (  # how their names begin in English, German, French, Spanish, Italian, Portuguese, Dutch and Swedish
     "jan|jän|ene|gen",
@@ -73,6 +74,7 @@ def has_dates(cells: pa.Array) -> bool:
 
 def read_clock(cells: pa.Array, order: str | None, notices: list[str]) -> Readings:
     """Stamps such as "28-Apr-2025 11:00:00", "2010-10-30T05:25:53.033Z" or "5:25:53,033 PM"."""
+    cells = pc.replace_substring_regex(cells, r"^(\d+[-/.]\w+[-/.]\d+)$", r"\1 00:00:00")  # midnight is often left out
     found = pc.extract_regex(_unpacked(cells), _CLOCK)
     text = dict(zip((field.name for field in found.type), found.flatten(), strict=True))
     hour, minute, second, count = (_numbers(text[name]) for name in ("h", "m", "s", "part"))

@@ -56,8 +56,9 @@ def _found(table: Table, hints: Hints) -> list[Column]:
     if len(calendar) == len(_CALENDAR):
         return calendar + fractions[:1]
     timed = [column for column in numeric if any(map(is_time_name, (column.name, *column.labels)))]
-    timed = [column for column in timed if not any(column is other for other in fractions)] or fractions[:1]
-    fractions = [column for column in fractions if not any(column is other for other in timed)]
+    timed = [column for column in timed if not any(column is other for other in fractions)]
+    if not timed and not clocks:  # milliseconds alone are the time
+        timed, fractions = fractions[:1], fractions[1:]
     if times := clocks + timed:
         best = max(times, key=lambda column: min(_variety(column), 0.9 * max(map(_variety, times))))
         if fractions and clocks:

@@ -11,6 +11,7 @@ from modemeter.steps.gaps import fill_gaps
 from testbench.pmu.recording import Channel, Recording
 from testbench.recordings.findings import Finding, Findings
 from testbench.recordings.fitted import fit
+from testbench.recordings.names import stated_unit
 from testbench.report.charts import EVENT, GREY, INK, SHADE, Chart, Trace, axis, chart, marker, scatter, text, upright
 from testbench.report.mode_charts import MOST_MODES, arrows, compass
 from testbench.report.recording_tables import swing_of
@@ -45,7 +46,7 @@ def _line(time_s: Floats, values: Floats, colour: str, width: float = 1.0, **set
 
 
 def _title(channel: Channel) -> str:
-    return f"{channel.name}, {channel.unit}" if channel.unit else channel.name
+    return f"{channel.name}, {channel.unit}" if channel.unit and not stated_unit(channel.name, ()) else channel.name
 
 
 def signal_charts(found: Findings, shown: Sequence[int]) -> list[Chart]:
