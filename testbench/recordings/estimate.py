@@ -17,6 +17,7 @@ from testbench.progress import Progress, silent
 from testbench.recordings.analyst import AUTO, ask
 from testbench.recordings.cautions import cautions
 from testbench.recordings.findings import Finding, Findings
+from testbench.recordings.fitted import fit
 from testbench.recordings.hints import Hints
 from testbench.recordings.measurements import Measurements
 from testbench.recordings.read import Files, read_quietly, with_cautions
@@ -186,4 +187,11 @@ def _doubts(contenders: list[Estimator], results: list[Finding], track: list[Fin
             notices.append(
                 f"{lost:.0%} of a window is lost, and {estimator.name} fills that in. Long gaps bias its damping."
             )
+        if finding.modes and finding.kind == "ringdown" and not track:
+            shares = fit(signals.between(finding.start_s, finding.end_s), finding.modes)[1]
+            if (best := np.fmax.reduce(shares)) < 0.5:
+                notices.append(
+                    f"The modes of {estimator.name} explain at most {best:.0%} of any signal's swing, so the main one "
+                    "is not among them. Look at the report's residual, and try fewer channels or another window."
+                )
     return notices

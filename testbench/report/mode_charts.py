@@ -1,5 +1,6 @@
 """Charts of modes: the frequency-damping plane, and mode shapes."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -151,7 +152,7 @@ def arrows(shape: Complexes, names: Sequence[str]) -> list[Trace]:
     for k in np.argsort(-np.abs(shape)):
         if abs(shape[k]) > 0.15:
             leader = next((other for other in clusters if abs(np.angle(shape[k] / shape[other])) < 0.7), k)
-            clusters.setdefault(leader, []).append(text(names[k]))
+            clusters.setdefault(leader, []).append("<br>".join(map(text, _wrapped(names[k]))))
     ends = np.exp(1j * np.angle(shape[list(clusters)]))
     labels = [
         "<br>".join(group if len(group) <= 3 else [*group[:2], f"+{len(group) - 2}"]) for group in clusters.values()
@@ -175,6 +176,12 @@ def arrows(shape: Complexes, names: Sequence[str]) -> list[Trace]:
             cliponaxis=False,
         ),
     ]
+
+
+def _wrapped(name: str) -> list[str]:
+    """Short enough for the room beside a compass. Of a very long name, the pointer shows the rest."""
+    lines = textwrap.wrap(name, 15)
+    return lines if len(lines) <= 3 else [*lines[:2], f"…{name[-14:]}"]
 
 
 def compass(traces: list[Trace], title: str) -> Chart:

@@ -18,6 +18,7 @@ from testbench.report.recording_tables import swing_of
 
 MOST_SIGNALS = 6
 _MOST_POINTS = 3000
+_SPELT = {"p": "active power", "q": "reactive power"}
 _TIME = "Time from the first sample, s"
 _LEGEND = {"showlegend": True, "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"}}
 
@@ -160,7 +161,7 @@ def shape_charts(found: Findings) -> list[Chart]:
     kinds: dict[tuple[str, str], list[int]] = {}
     for k, channel in enumerate(channels):
         kinds.setdefault((channel.quantity, channel.unit), []).append(k)
-    groups = {kind.replace("_", " "): members for (kind, _), members in kinds.items() if members[1:]}
+    groups = {_SPELT.get(kind, kind.replace("_", " ")): members for (kind, _), members in kinds.items() if members[1:]}
     scale = np.ones(len(channels)) if groups else swing_of(found.signals.between(first.start_s, first.end_s).values)
     modes = [mode for mode in first.modes if len(mode.amplitude) == len(channels) > 1]
     charts = []

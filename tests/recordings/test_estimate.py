@@ -110,3 +110,8 @@ def test_the_commands_and_names_that_stay_text(tmp_path, capfd):
 
     assert main(["estimate", path, "--channel", "Speed"]) == 2
     assert 'there is no "Speed"' in capfd.readouterr().err
+
+
+def test_modes_that_leave_the_main_swing_unexplained_get_a_warning(late_event):
+    found = estimate(late_event, {"off": lambda y, rate: [-1 + 12j], "auto": "auto"})
+    assert [notice.split(" explain")[0] for notice in found.notices] == ["The modes of off"]

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 import testbench
+from exports import rows, save
 from modemeter import Mode
 from support import WSCC9, case_tables, placed_anywhere, quick, scenario, tap, write_case
 from testbench.report.answer import headline
@@ -140,3 +141,13 @@ def test_a_sweeps_page_draws_everything_and_keeps_names_as_text(browser, tmp_pat
     assert page.locator(".chart").count() == 1 + 3 + 8
     assert (page.evaluate("window.ran"), page.locator("img, b, i").count()) == (None, 0)
     assert {HOSTILE, "bound"} == set(page.locator(".legendtext").all_text_contents())
+
+
+def test_a_recordings_page_draws_everything_and_keeps_its_names_as_text(browser, tmp_path):
+    header = ("Time", "Frequency", f"{HOSTILE} A MW", f"{HOSTILE} B MW")
+    found = testbench.estimate(save(tmp_path, rows(header=header), separator="\t"), ["auto", "matrix-pencil"])
+    page = opened(browser, found, tmp_path / "out")
+    assert "0.600 Hz" in page.locator("#answer").inner_text()
+    assert f"{HOSTILE} A MW" in page.locator("body").inner_text()
+    assert page.locator(".chart").count() >= 5
+    assert (page.evaluate("window.ran"), page.locator("img").count()) == (None, 0)
