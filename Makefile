@@ -2,9 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet
-SLOW := tests/modemeter/test_auto_accuracy.py tests/placement/test_published.py tests/testing
+SLOW := tests/modemeter/test_auto_accuracy.py tests/placement/test_published.py tests/testing tests/live/test_loop.py
 
-.PHONY: install demo test test-slow lint check properties leaderboard accuracy benchmark reproduce pins
+.PHONY: install demo test test-slow lint check properties fuzz leaderboard accuracy benchmark reproduce pins
 
 install: $(INSTALLED)
 
@@ -36,13 +36,16 @@ check: install
 properties: install
 	TESTBENCH_PROFILE=long $(PYTEST) tests/testing
 
+fuzz: install
+	$(PYTEST) -rP -m long tests/live/test_protocol.py
+
 leaderboard: install
 	$(BIN)/testbench sweep leaderboard --out out/leaderboard
 	$(BIN)/testbench report out/leaderboard --markdown reports/leaderboard.md
 	$(BIN)/python benchmarks/leaderboard.py out/leaderboard
 
 accuracy: install
-	$(PYTEST) -rP -m '' tests/modemeter/test_auto_accuracy.py tests/study/test_whatif.py
+	$(PYTEST) -rP -m '' tests/modemeter/test_auto_accuracy.py tests/study/test_whatif.py tests/live/test_alarm_accuracy.py
 
 # Other people's estimators get an environment of their own, because one needs an old setuptools.
 .venv-peers/installed: pyproject.toml requirements-dev.txt benchmarks/requirements.txt
@@ -58,6 +61,7 @@ benchmark: install .venv-peers/installed
 	$(BIN)/python benchmarks/placement_speed.py reports/placement-speed.md
 	$(BIN)/python benchmarks/sweep_speed.py reports/sweep-speed.md
 	$(BIN)/python benchmarks/recording_speed.py reports/recording-speed.md
+	$(BIN)/python benchmarks/live_speed.py reports/live-speed.md
 	$(BIN)/python benchmarks/methods.py reports/methods.md
 
 reproduce: install

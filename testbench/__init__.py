@@ -9,6 +9,11 @@ from typing import TYPE_CHECKING, Any
 from testbench.errors import BenchError, InputError, RunError
 
 if TYPE_CHECKING:
+    from testbench.live.federate import federate
+    from testbench.live.lockstep import lockstep
+    from testbench.live.monitor import monitor
+    from testbench.live.serve import serve
+    from testbench.live.tracker import Tracker
     from testbench.placement.place import place
     from testbench.placement.result import Placement
     from testbench.recordings.estimate import estimate
@@ -37,15 +42,20 @@ __all__ = [
     "RunError",
     "Scenario",
     "Sweep",
+    "Tracker",
     "check",
     "estimate",
+    "federate",
     "load_scenario",
+    "lockstep",
     "modes",
+    "monitor",
     "place",
     "read",
     "record",
     "run",
     "score",
+    "serve",
     "sweep",
     "whatif",
 ]
@@ -57,15 +67,20 @@ _HOMES = {
     "Results": "study.results",
     "Scenario": "scenario.schema",
     "Sweep": "study.sweep.results",
+    "Tracker": "live.tracker",
     "check": "study.gate.check",
     "estimate": "recordings.estimate",
+    "federate": "live.federate",
     "load_scenario": "scenario.load",
+    "lockstep": "live.lockstep",
+    "monitor": "live.monitor",
     "modes": "study.modes",
     "place": "placement.place",
     "read": "recordings.read",
     "record": "study.exchange.record",
     "run": "study.run",
     "score": "study.exchange.score",
+    "serve": "live.serve",
     "sweep": "study.sweep.run",
     "whatif": "study.whatif",
 }

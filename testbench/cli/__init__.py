@@ -13,7 +13,8 @@ import testbench
 from testbench.errors import BenchError, InputError
 from testbench.report.wording import printable
 
-_COMMANDS = "list modes run sweep report replay check inspect estimate record score place whatif reproduce"
+_COMMANDS = "list modes run sweep report replay check inspect estimate record score serve monitor federate"
+_COMMANDS += " place whatif reproduce"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -16,7 +16,7 @@ _SIMPLE = {
 
 def add_files(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="CSV, TSV, xlsx, MAT, Parquet or COMTRADE; several are joined"
+        "files", nargs="+", metavar="FILE", help="CSV, TSV, xlsx, MAT, Parquet, COMTRADE or pcap; several are joined"
     )
 
 

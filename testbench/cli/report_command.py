@@ -39,7 +39,7 @@ def execute(options: argparse.Namespace) -> None:
 
 def show(results: "Sweep", as_json: bool) -> None:
     from testbench.report import terminal
-    from testbench.report.sweep import failure_table, headline, notices, ranking_table, setting
+    from testbench.report.sweep import failure_table, headline, notices, ranking_table, setting, tracking_table
 
     told = notices(results)
     more = [f"The report has {len(told) - _MOST_NOTICES} more notices."] * (len(told) > _MOST_NOTICES)
@@ -50,7 +50,7 @@ def show(results: "Sweep", as_json: bool) -> None:
     else:
         terminal.say(results.manifest["name"], "bold")
         terminal.say(setting(results))
-        for table in (ranking_table(results), *failure_table(results)):
+        for table in (ranking_table(results), *tracking_table(results), *failure_table(results)):
             terminal.show(table)
         terminal.say("\n" + " ".join(headline(results)))
     tell_report(lambda _: results.report(), results.folder)

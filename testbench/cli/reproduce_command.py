@@ -27,23 +27,29 @@ def register(commands: "Commands") -> None:
 def execute(options: argparse.Namespace) -> None:
     from testbench.errors import InputError, choices
     from testbench.report import reproduction, terminal
+    from testbench.report.tracking_reproduction import tracked_table
     from testbench.reproduce.placement import SUBJECTS, reproduce_placement
     from testbench.reproduce.published import table_names
     from testbench.reproduce.tables import reproduce
+    from testbench.reproduce.tracking import NAME, reproduce_tracking
 
-    known = [*SUBJECTS, *table_names()]
+    known = [*SUBJECTS, *table_names(), NAME]
     names = list(dict.fromkeys(options.tables or known))
     if unknown := [name for name in names if name not in known]:
         raise InputError(f'"{unknown[0]}" is not a table that can be reproduced. {choices(unknown[0], known)}')
     check_out(options.out)
     with working() as progress:
-        on_modes = [name for name in names if name not in SUBJECTS]
+        on_modes = [name for name in names if name in table_names()]
         results = reproduce(on_modes, options.trials, options.seed, progress) if on_modes else []
         placements = reproduce_placement([name for name in names if name in SUBJECTS], progress)
-    reproduction.save_reproduction(results, options.out, placements)
+        tracked = reproduce_tracking(progress) if NAME in names else None
+    reproduction.save_reproduction(results, options.out, placements, tracked)
     if options.json:
-        print_json(reproduction.reproduction_data(results, placements))
+        print_json(reproduction.reproduction_data(results, placements, tracked))
     else:
-        for table in reproduction.summary_tables(results, placements):
+        for table in [
+            *reproduction.summary_tables(results, placements),
+            *([tracked_table(tracked)] if tracked else []),
+        ]:
             terminal.show(table)
     print(f"Pages: {options.out}", file=sys.stderr)

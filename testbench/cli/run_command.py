@@ -29,7 +29,7 @@ def execute(options: argparse.Namespace) -> None:
 
 
 def present(results: "Results", options: argparse.Namespace) -> None:
-    from testbench.report import answer, tables, terminal
+    from testbench.report import answer, tables, terminal, tracking
 
     if options.json:
         print_json(results.to_dict())
@@ -42,6 +42,7 @@ def present(results: "Results", options: argparse.Namespace) -> None:
             tables.accuracy_table(results),
             *([intervals] if intervals.rows else []),
             tables.ranking_table(results),
+            *tracking.tracking_tables(results),
         ):
             terminal.show(table)
         terminal.say("\n" + "\n".join(answer.headline(results)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from testbench.errors import InputError, RunError, at, listing
 from testbench.grid.layout import Grid, spans
-from testbench.scenario.events import Event, Fault, GeneratorTrip, LineSwitch, LoadStep, VrefPulse
+from testbench.scenario.events import Event, Fault, GeneratorTrip, LineSwitch, LoadStep, StabiliserTrip, VrefPulse
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Action:
     | load       | bus     | P + jQ, per unit               |
     | branch     | branch  | -1 opens it, +1 closes it      |
     | machine    | machine | -1 trips it                    |
+    | stabiliser | machine | -1 switches it off             |
     | vref       | machine | voltage reference, per unit    |
     | mechanical | machine | mechanical power, per unit     |
     """
@@ -118,6 +119,12 @@ def _actions(event: Event, grid: Grid, closed: list[bool], running: list[bool]) 
         if not any(running):
             raise InputError("it trips the last machine. Leave one in service.")
         return [Action(event.at_s, "machine", machine, -1)]
+    if isinstance(event, StabiliserTrip):
+        if not grid.machines[machine].has_stabiliser:
+            raise InputError(
+                f"generator {grid.machines[machine].id} has no stabiliser. Choose another, or another grid."
+            )
+        return [Action(event.at_s, "stabiliser", machine, -1)]
     require_exciter(grid, machine)
     return [
         Action(event.at_s, "vref", machine, event.size_pu, event.clear_s),
@@ -135,7 +142,7 @@ def _branch(event: LineSwitch, grid: Grid) -> int:
     return found[0]
 
 
-def _machine(event: GeneratorTrip | VrefPulse, grid: Grid, running: list[bool]) -> int:
+def _machine(event: GeneratorTrip | StabiliserTrip | VrefPulse, grid: Grid, running: list[bool]) -> int:
     machine = grid.machine_at(str(event.bus)) if event.generator is None else grid.machine(event.generator)
     if not running[machine]:
         raise InputError(

@@ -89,6 +89,9 @@ class Dynamics:
             model, k = list(_machines(system))[action.target]
             if action.kind == "machine":
                 system.set_status(model.class_name, model.idx.v[k], 0)
+            elif action.kind == "stabiliser":
+                for name, idx in _stabilisers(system)[model.idx.v[k]]:
+                    system.set_status(name, idx, 0)
             elif action.kind == "mechanical":
                 model.tm0.v[k] += change.real  # at the shaft, after any governor and turbine
             else:
@@ -158,6 +161,16 @@ def _machines(system: System) -> Iterator[tuple[Any, int]]:
             yield from ((model, k) for k in range(model.n))
 
 
+def _stabilisers(system: System) -> dict[Any, list[tuple[str, Any]]]:
+    """Those in service at each machine that has any, as their model's name and their index."""
+    found: dict[Any, list[tuple[str, Any]]] = {}
+    for model in system.PSS.models.values():
+        for idx, exciter, on in zip(model.idx.v, model.avr.v, model.u.v, strict=True) if model.n else ():
+            if on:
+                found.setdefault(system.Exciter.get("syn", exciter), []).append((model.class_name, idx))
+    return found
+
+
 def _loads_mw(system: System) -> tuple[float, ...]:
     loads = np.zeros(system.Bus.n)
     for model in (system.PQ, *system.Motor.models.values()):
@@ -186,6 +199,7 @@ def describe(system: System, name: str) -> Grid:
         for syn, on in zip(model.syn.v, model.u.v, strict=True)
         if on
     }
+    stabilised = _stabilisers(system)
     machines = tuple(
         Machine(
             id_text(model.idx.v[k]),
@@ -193,6 +207,7 @@ def describe(system: System, name: str) -> Grid:
             float(model.M.v[k]),
             bool(model.ue.v[k]),
             model.idx.v[k] in excited,
+            model.idx.v[k] in stabilised,
         )
         for model, k in _machines(system)
     )
@@ -206,7 +221,7 @@ def describe(system: System, name: str) -> Grid:
     alone = {buses[k] for k in system.Bus.islanded_buses} - {m.bus for m in machines if m.in_service}
     return Grid(
         name, float(system.config.freq), float(system.config.mva), buses, tuple(_branches(system.Line)), machines, ties,
-        dead_buses=tuple(bus for bus in buses if bus in alone),
+        dead_buses=tuple(bus for bus in buses if bus in alone), base_kv=tuple(map(float, system.Bus.Vn.v)),
     )  # fmt: skip
 
 

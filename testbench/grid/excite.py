@@ -18,7 +18,7 @@ _FORGOTTEN = 8.0  # time constants, after which the end of a run says nothing of
 _LEAST_PAUSE_S = 150.0
 
 
-def plan_sources(scenario: Scenario, grid: Grid, truth: Truth, window_s: float) -> tuple[Source, ...]:
+def plan_sources(scenario: Scenario, grid: Grid, truth: Truth | None, window_s: float) -> tuple[Source, ...]:
     """The sources of a scenario whose window has this truth and this length."""
     period_s = noise_period(scenario.duration_s, truth, scenario.ambient.correlation_s if scenario.ambient else 0)
     sources = []
@@ -34,9 +34,10 @@ def plan_sources(scenario: Scenario, grid: Grid, truth: Truth, window_s: float) 
     return tuple(sources)
 
 
-def noise_period(duration_s: float, truth: Truth, correlation_s: float = 0.0) -> float:
+def noise_period(duration_s: float, truth: Truth | None, correlation_s: float = 0.0) -> float:
     """The run, and a pause in which every swing is forgotten. A swing that never is has no stationary state."""
-    lasting = [pole for pole in truth.eigenvalues.tolist() if grows(pole) or (pole.imag > ZERO and pole.real > -ZERO)]
+    poles = truth.eigenvalues.tolist() if truth else []
+    lasting = [pole for pole in poles if grows(pole) or (pole.imag > ZERO and pole.real > -ZERO)]
     if lasting:
         pole = max(lasting, key=lambda pole: pole.real)
         raise RunError(
@@ -44,7 +45,7 @@ def noise_period(duration_s: float, truth: Truth, correlation_s: float = 0.0) ->
             f"{'unstable' if grows(pole) else 'all but undamped'}, so under continuous excitation its swing keeps "
             "growing, and there are no stationary data. Use a stable grid, or an event in place of the excitation."
         )
-    slowest_s = max([correlation_s, *(-1 / pole.real for pole in truth.eigenvalues if pole.imag > ZERO)])
+    slowest_s = max([correlation_s, *(-1 / pole.real for pole in poles if pole.imag > ZERO)])
     return float(math.ceil(duration_s + max(_LEAST_PAUSE_S, _FORGOTTEN * slowest_s)))
 
 
@@ -65,7 +66,7 @@ def _ambient(ambient: Ambient, grid: Grid, period_s: float) -> Source:
 
 
 def _probing(probing: Probing, grid: Grid, period_s: float, window_s: float) -> Source:
-    port, (low, high) = _port(probing, grid), probing.band_hz
+    port, (low, high) = port_of(probing, grid), probing.band_hz
     size = np.array([probing.rms_pu or (probing.rms_mw or 0) / grid.base_mva])
     if probing.period_s is None:
         if (high - low) * period_s < 10:
@@ -90,7 +91,7 @@ def _forcing(forcing: Forcing, grid: Grid) -> Source:
     square = forcing.waveform == "square"
     orders = np.arange(1.0, TOP_HZ / forcing.frequency_hz, 2) if square else np.ones(1)
     amplitude = (4 / np.pi if square else 1) / orders
-    return Source("forcing", (_port(forcing, grid),), ("forcing",), size, orders * forcing.frequency_hz, amplitude)
+    return Source("forcing", (port_of(forcing, grid),), ("forcing",), size, orders * forcing.frequency_hz, amplitude)
 
 
 def _noise(ports: list[Port], names: list[str], sizes: np.ndarray, shape: Density, period_s: float) -> Source:
@@ -100,7 +101,7 @@ def _noise(ports: list[Port], names: list[str], sizes: np.ndarray, shape: Densit
     return Source("noise", tuple(ports), tuple(names), sizes, *noise_comb(density, period_s), density)
 
 
-def _port(injection: Injection, grid: Grid) -> Port:
+def port_of(injection: Injection, grid: Grid) -> Port:
     if injection.input == "load":
         return Port("load", grid.bus(str(injection.bus)))
     machine = grid.machine_at(str(injection.bus)) if injection.generator is None else grid.machine(injection.generator)

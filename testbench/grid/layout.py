@@ -36,6 +36,7 @@ class Machine:
     inertia: float
     in_service: bool
     has_exciter: bool
+    has_stabiliser: bool = False
 
     @property
     def name(self) -> str:
@@ -62,6 +63,7 @@ class Grid:
     stiff: bool = False
     notices: tuple[str, ...] = ()
     load_mw: tuple[float, ...] = ()
+    base_kv: tuple[float, ...] = ()
 
     def bus(self, bus: int | str) -> int:
         """The position of a live bus."""

@@ -1,6 +1,8 @@
 """Step a grid through its events with ANDES's implicit trapezoid rule."""
 
 import math
+from bisect import bisect_left
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -22,6 +24,8 @@ _FREQUENCY_ERROR = 4e-4
 _TOLERANCE = 1e-8
 _INSTANT_S = 1e-6  # a step too short for states to move, which solves the network anew
 _MAX_HALVINGS = 8
+_TO_SLIP_S = 1.5  # how long a grid that is off its frequency is followed, to see whether it loses synchronism too
+_CUBIC = np.array([-1, 4, -6, 4])  # from four even steps to the next
 
 
 @dataclass(frozen=True)
@@ -76,17 +80,29 @@ def simulate(
             if time_s in switchings:
                 stepper.switch(switchings[time_s])
         progress("Simulating in ANDES", min(time_s / duration_s, 1))
-    return stepper.trajectory()
+    return stepper.finish()
 
 
 class Stepper:
-    """Advances a grid, keeps each step, and stops the run as soon as it cannot be scored."""
+    """Advances a grid, keeps each step, and stops the run as soon as it cannot be scored.
 
-    def __init__(self, dynamics: Dynamics, step_s: float, frequency_limit: float, drive: Drive | None = None) -> None:
+    With `predict`, Newton's method starts from an extrapolation of the last steps, which halves its iterations.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        step_s: float,
+        frequency_limit: float,
+        drive: Drive | None = None,
+        predict: bool = False,
+    ) -> None:
         self.dynamics, self.step_s, self.frequency_limit = dynamics, step_s, frequency_limit
+        self._past: deque[Floats] = deque(maxlen=len(_CUBIC) if predict else 0)
         self.time_s = 0.0
         self._drive, self._applied = drive, np.zeros(len(drive.ports) if drive else 0)
         self._last_step_s = 0.0
+        self._strayed: tuple[float, RunError] | None = None
         self._rows: list[tuple[np.ndarray, ...]] = []
         self._solver = dynamics.system.TDS
         self._solver.config.tol, self._solver.tol_zero = _TOLERANCE, 0.0
@@ -112,8 +128,15 @@ class Stepper:
                     raise self._cut_short()
         self._record()
 
-    def trajectory(self) -> Trajectory:
-        columns = (np.array(column) for column in zip(*self._rows, strict=True))
+    def finish(self) -> Trajectory:
+        """The whole run, if it can be scored."""
+        if self._strayed:
+            raise self._strayed[1]
+        return self.trajectory()
+
+    def trajectory(self, since_s: float = 0.0) -> Trajectory:
+        first = bisect_left(self._rows, since_s, key=lambda row: float(row[0]))
+        columns = (np.array(column) for column in zip(*self._rows[first:], strict=True))
         return Trajectory(self.dynamics.grid, self.step_s, *columns)
 
     def _advance(self, time_s: float, halvings: int) -> None:
@@ -136,16 +159,33 @@ class Stepper:
         solver.h = self._last_step_s = step_s
         dae.set_t(self.time_s + step_s)
         self._apply_drive(self.time_s + step_s)
+        if solver.custom_event:
+            self._past.clear()
         try:
-            converged = solver.itm_step()
+            converged = self._solve_from(_CUBIC @ self._past if len(self._past) == len(_CUBIC) else None)
         except RuntimeError:  # a singular Jacobian
             converged = False
         # The equations also hold for a negative magnitude, which is a voltage collapse in disguise.
         if converged and np.isfinite(self.dynamics.state).all() and self.dynamics.system.Bus.v.v.min() > -1e-3:
+            self._past.append(self.dynamics.state)
             return True
         solver.busted, self._last_step_s = False, 0.0
         self.dynamics.state, dae.f[:] = before
         return False
+
+    def _solve_from(self, guess: Floats | None) -> bool:
+        """ANDES takes no first guess. So that is put in when it first evaluates, after it has noted the old state."""
+        solver = self._solver
+
+        def evaluate_at_guess(**arguments: object) -> None:
+            assert guess is not None
+            del solver.fg_update
+            self.dynamics.state = guess
+            solver.fg_update(**arguments)
+
+        if guess is not None:
+            solver.fg_update = evaluate_at_guess
+        return bool(solver.itm_step())
 
     def _apply_drive(self, time_s: float) -> None:
         if self._drive:
@@ -187,15 +227,22 @@ class Stepper:
                 "Try a smaller or shorter disturbance, or a shorter run."
             )
         speed, nominal_hz = self.dynamics.mean_speed(), self.dynamics.grid.nominal_hz
-        if abs(speed - 1) > self.frequency_limit:
-            raise RunError(
-                f"The grid's frequency reaches {speed * nominal_hz:.2f} Hz at {self.time_s:.2f} s, more than "
-                f"{self.frequency_limit:.1%} from nominal, where the models do not hold. "
-                "Try a smaller disturbance, a shorter run, or a grid with governors."
+        if abs(speed - 1) > self.frequency_limit and not self._strayed:
+            self._strayed = (
+                self.time_s,
+                RunError(
+                    f"The grid's frequency reaches {speed * nominal_hz:.2f} Hz at {self.time_s:.2f} s, more than "
+                    f"{self.frequency_limit:.1%} from nominal, where the models do not hold. "
+                    "Try a smaller disturbance, a shorter run, or a grid with governors."
+                ),
             )
+        if self._strayed and self.time_s > self._strayed[0] + _TO_SLIP_S:
+            raise self._strayed[1]
 
     def _cut_short(self) -> RunError:
         spread_deg, machines = self._spread()
+        if self._strayed and spread_deg <= 90:
+            return self._strayed[1]
         voltage = np.where(np.isin(self.dynamics.grid.buses, self.dynamics.grid.dead_buses), np.inf, self._rows[-1][1])
         losing = (
             f"The grid is losing synchronism: {machines} have moved {spread_deg:.0f}° apart. "

@@ -1,5 +1,6 @@
 """What a simulation leaves behind, and its value at any instant."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,25 +28,28 @@ class Trajectory:
     rotor_angle: Floats
 
     def at(self, values: Floats, time_s: Floats) -> Floats:
-        """One column at other times, in order. The spline never crosses a jump. Before time 0 all is steady."""
+        """Columns at other times, in order. The spline never crosses a jump. Before time 0 all is steady."""
         starts = np.flatnonzero(np.diff(self.time_s, prepend=self.time_s[0]) == 0)
         cuts = np.searchsorted(time_s, self.time_s[starts[1:]])
         pieces = []
         for rows, times in zip(np.split(np.arange(len(values)), starts[1:]), np.split(time_s, cuts), strict=True):
-            if len(rows) == 1:
-                pieces.append(np.full(len(times), values[rows[0]]))
+            if len(rows) == 1 or not len(times):
+                pieces.append(np.repeat(values[rows[:1]], len(times), axis=0))
             else:
                 pieces.append(CubicSpline(self.time_s[rows], values[rows])(np.maximum(times, 0)))
         return np.concatenate(pieces)
 
-    def voltage_phasor(self, bus: int, time_s: Floats) -> Complexes:
-        """The voltage of the bus at this position."""
-        return self.at(self.voltage[:, bus], time_s) * np.exp(1j * self.at(self.angle[:, bus], time_s))
-
-    def current_phasor(self, bus: int, branch: int, time_s: Floats) -> Complexes:
-        """The current from a bus into one of its branches."""
-        line = self.grid.branches[branch]
-        voltages = (self.voltage_phasor(self.grid.bus(end), time_s) for end in (line.from_bus, line.to_bus))
-        current = line.current(self.grid.buses[bus], *voltages)
+    def phasors(self, places: Sequence[tuple[int, int | None]], time_s: Floats) -> Complexes:
+        """A column for each place: the voltage of the bus at a position, or the current from it into a branch."""
+        grid = self.grid
+        lines = {k: grid.branches[k] for _, k in places if k is not None}
+        ends = {k: [grid.bus(line.from_bus), grid.bus(line.to_bus)] for k, line in lines.items()}
+        buses = sorted({bus for bus, _ in places}.union(*ends.values()))
+        size, angle = np.hsplit(self.at(np.hstack([self.voltage[:, buses], self.angle[:, buses]]), time_s), 2)
+        voltage = dict(zip(buses, (size * np.exp(1j * angle)).T, strict=True))
         rows = np.maximum(np.searchsorted(self.time_s, time_s, side="right") - 1, 0)
-        return current * self.closed[rows, branch]
+
+        def current(bus: int, k: int) -> Complexes:
+            return lines[k].current(grid.buses[bus], *(voltage[end] for end in ends[k])) * self.closed[rows, k]
+
+        return np.column_stack([voltage[bus] if k is None else current(bus, k) for bus, k in places])

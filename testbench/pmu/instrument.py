@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -15,6 +15,7 @@ from testbench.scenario.base import for_bus
 from testbench.scenario.schema import Pmu
 
 NO_SIGNAL_PU = 1e-10
+_SAMPLES_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
@@ -58,22 +59,33 @@ class Instrument:
             "rocof": filtered * (2 * np.sinh(tick / 2) * rate) ** 2 / (2 * np.pi),
         }
 
-    def read(self, phasor: Callable[[Floats], Complexes], stamps_s: Floats, clock_offset_s: float = 0.0) -> Reading:
-        """Measure a phasor, given as a function of true time. A stamp marks the centre of the filter.
+    def kernel(self, quantity: str) -> tuple[Floats, Floats]:
+        """The same as `gains` in time: the samples' offsets from the stamp in seconds, and their weights."""
+        rate = self.sample_rate
+        slopes = {
+            "frequency": np.array([-1, 0, 1]) * rate / (4 * np.pi),
+            "rocof": np.array([1, -2, 1]) * rate**2 / (2 * np.pi),
+        }
+        weights = np.convolve(self.weights, slopes.get(quantity, [1]))
+        return (np.arange(len(weights)) - len(weights) // 2) / rate, weights
 
-        A clock that is ahead by an offset samples that much too early, and sees the carrier that much behind.
+    def read(self, phasor: Callable[[Floats], Complexes], stamps_s: Floats, clock_offset_s: float = 0.0) -> Reading:
+        """Measure a phasor, or a column for each of several, given as a function of true time.
+
+        A stamp marks the centre of the filter. A clock that is ahead by an offset samples that much too early, and
+        sees the carrier that much behind.
         """
         from scipy.signal import oaconvolve
 
         half, rate = len(self.weights) // 2, self.sample_rate
         ticks = np.arange(np.floor(stamps_s[0] * rate) - half - 2, np.ceil(stamps_s[-1] * rate) + half + 3)
         samples = phasor(ticks / rate - clock_offset_s) * np.exp(-2j * np.pi * self.nominal_hz * clock_offset_s)
-        filtered = oaconvolve(samples, self.weights, mode="valid")
+        filtered = oaconvolve(samples, self.weights.reshape(-1, *[1] * (samples.ndim - 1)), mode="valid", axes=0)
         filtered[np.abs(filtered) < NO_SIGNAL_PU] = 0  # an open line has no angle
 
         hz = np.angle(filtered[1:] * filtered[:-1].conj()) * rate / (2 * np.pi)
         centres_s = ticks[half + 1 : len(ticks) - half - 1] / rate
-        outputs = np.column_stack([filtered[1:-1], (hz[1:] + hz[:-1]) / 2, np.diff(hz) * rate])
+        outputs = np.stack([filtered[1:-1], (hz[1:] + hz[:-1]) / 2, np.diff(hz, axis=0) * rate], axis=1)
         at_stamps = CubicSpline(centres_s, outputs)(stamps_s)  # exact for a stamp that falls on a sample
         reported = np.where(np.abs(at_stamps[:, 0]) < NO_SIGNAL_PU, 0, at_stamps[:, 0])
         return Reading(reported, self.nominal_hz + at_stamps[:, 1].real, at_stamps[:, 2].real)
@@ -87,28 +99,32 @@ def frame_stamps(rate: float, duration_s: float) -> Floats:
 def measure(trajectory: Trajectory, pmu: Pmu, channels: Sequence[Channel], duration_s: float) -> Recording:
     """The channels as noise-free PMUs report them from time 0, with wrapped angles. Rotors are not filtered."""
     instrument = Instrument(trajectory.grid.nominal_hz, pmu.rate, pmu.filter)
-    stamps_s = frame_stamps(pmu.rate, duration_s)
+    return measure_at(trajectory, instrument, pmu, channels, frame_stamps(pmu.rate, duration_s))
 
-    @cache
-    def reading(bus: str, branch: int | None) -> Reading:
-        position = trajectory.grid.bus(bus)
-        source = (
-            partial(trajectory.voltage_phasor, position)
-            if branch is None
-            else partial(trajectory.current_phasor, position, branch)
-        )
-        return instrument.read(source, stamps_s, for_bus(pmu.clock_offset_s, bus))
 
-    def column(channel: Channel) -> Floats:
-        if channel.quantity == "speed":
-            return trajectory.at(trajectory.speed[:, channel.element], stamps_s)
-        if channel.quantity == "rotor_angle":
-            return np.degrees(trajectory.at(trajectory.rotor_angle[:, channel.element], stamps_s))
-        found = reading(channel.bus, channel.element)
-        if channel.quantity in ("voltage", "current"):
-            return np.abs(found.phasor)
-        if channel.quantity in ("angle", "current_angle"):
-            return np.angle(found.phasor, deg=True)
-        return found.frequency_hz if channel.quantity == "frequency" else found.rocof_hz_s
+def measure_at(
+    trajectory: Trajectory, instrument: Instrument, pmu: Pmu, channels: Sequence[Channel], stamps_s: Floats
+) -> Recording:
+    """The same for some consecutive frames."""
+    by_clock: dict[float, dict[tuple[int, int | None], list[int]]] = {}
+    values = np.empty((len(stamps_s), len(channels)))
+    for k, channel in enumerate(channels):
+        if channel.measurable:
+            places = by_clock.setdefault(for_bus(pmu.clock_offset_s, str(channel.bus)), {})
+            places.setdefault((trajectory.grid.bus(str(channel.bus)), channel.element), []).append(k)
+        else:
+            rotor = trajectory.speed if channel.quantity == "speed" else np.degrees(trajectory.rotor_angle)
+            values[:, k] = trajectory.at(rotor[:, channel.element], stamps_s)
 
-    return Recording(pmu.rate, 0.0, tuple(channels), np.column_stack([column(channel) for channel in channels]))
+    most = max(int(_SAMPLES_AT_ONCE / (instrument.sample_rate * (np.ptp(stamps_s) + 1))), 1)
+    for offset_s, places in by_clock.items():
+        for first in range(0, len(places), most):
+            group = list(places)[first : first + most]
+            found = instrument.read(partial(trajectory.phasors, group), stamps_s, offset_s)
+            size, angle = np.abs(found.phasor), np.angle(found.phasor, deg=True)
+            reported = {"voltage": size, "current": size, "angle": angle, "current_angle": angle}
+            reported |= {"frequency": found.frequency_hz, "rocof": found.rocof_hz_s}
+            for column, place in enumerate(group):
+                for k in places[place]:
+                    values[:, k] = reported[channels[k].quantity][:, column]
+    return Recording(pmu.rate, float(stamps_s[0]), tuple(channels), values)

@@ -38,18 +38,23 @@ class LinearPmus:
         self.instrument = Instrument(model.grid.nominal_hz, pmu.rate, pmu.filter)
         self.channels = tuple(inputs_of(signals))
         self.taps = list(dict.fromkeys(tap for channel in self.channels for tap in self._taps_of(channel)))
-        self._outputs = [
+        self.outputs = [
             model.outputs("angle" if tap.quantity in ("frequency", "rocof") else tap.quantity)[tap.position]
             for tap in self.taps
         ]
 
-    def pathway(self, source: Source) -> Pathway:
-        """From a source to the signals."""
+    @property
+    def mix(self) -> Floats:
+        """From small changes of the filtered taps to those of the signals."""
         nudges = _NUDGE * np.eye(len(self.taps))
         above, below = (derive(self.record(sign * nudges), self.signals).values for sign in (1, -1))
         change = above - below
         change -= 360 * np.round(change / 360)  # a nudge across the wrap
-        return Pathway(source, self.model.between(source.ports, self._outputs), self._gain, change.T / (2 * _NUDGE))
+        return change.T / (2 * _NUDGE)
+
+    def pathway(self, source: Source) -> Pathway:
+        """From a source to the signals."""
+        return Pathway(source, self.model.between(source.ports, self.outputs), self._gain, self.mix)
 
     def record(self, deviations: Floats) -> Recording:
         """What the PMUs report from time 0, given a row of the filtered taps' deviations for each frame."""
@@ -57,7 +62,7 @@ class LinearPmus:
 
         def value(tap: Tap) -> Floats:
             k = self.taps.index(tap)
-            rest = {"frequency": nominal_hz, "rocof": 0.0}.get(tap.quantity, self.model.rest[self._outputs[k]])
+            rest = {"frequency": nominal_hz, "rocof": 0.0}.get(tap.quantity, self.model.rest[self.outputs[k]])
             behind = 2 * np.pi * nominal_hz * tap.clock_offset_s if tap.quantity == "angle" else 0.0
             return rest - behind + deviations[:, k]
 

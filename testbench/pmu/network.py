@@ -1,6 +1,7 @@
 """The way from a PMU to the concentrator, and the concentrator."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from modemeter.arrays import Flags, Floats, Indices
 from testbench.errors import InputError
 from testbench.pmu.randomness import Draws
 from testbench.pmu.recording import Recording
+from testbench.pmu.signals import Signal
 from testbench.scenario.base import for_bus
 from testbench.scenario.schema import Network
 
@@ -64,6 +66,22 @@ def deliver(recording: Recording, network: Network, delay_s: float, draws: Draws
         values[np.ix_(~present, buses == bus)] = np.nan
         tally.update(counts)
     return replace(recording, values=values), tally
+
+
+def first_arrivals(stamps_s: Floats, rate: float, network: Network, bus: str, delay_s: float, draws: Draws) -> Floats:
+    """When the concentrator has each frame of a PMU. It never has one that is lost or too late."""
+    arrivals, time_s = send(stamps_s + delay_s, rate, network, bus, draws), np.full(len(stamps_s), np.inf)
+    np.minimum.at(time_s, arrivals.frame, arrivals.time_s)
+    return np.where(concentrate(arrivals, stamps_s, network.wait_s)[0], time_s, np.inf)
+
+
+def ready_times(
+    signals: Sequence[Signal], stamps_s: Floats, rate: float, network: Network, delay_s: float, draws: Draws
+) -> Floats:
+    """When each sample of each signal can be computed, because all its frames have arrived."""
+    needs = [{str(channel.bus) for channel in signal.inputs} for signal in signals]
+    at = {bus: first_arrivals(stamps_s, rate, network, bus, delay_s, draws) for bus in set().union(*needs)}
+    return np.column_stack([np.max([at[bus] for bus in buses], axis=0) for buses in needs])
 
 
 def chance(network: Network, key: str, bus: str, count: int, draws: Draws) -> Flags:

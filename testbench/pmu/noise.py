@@ -1,6 +1,7 @@
 """The instrument's errors: noise, white or coloured, and quantisation."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -60,15 +61,22 @@ def quantum(channel: Channel, pmu: Pmu) -> float:
     return steps.get(channel.unit, 0.0)
 
 
-def add_instrument_error(recording: Recording, pmu: Pmu, draws: Draws) -> Recording:
-    """The PMUs' channels with their absolute noise, then rounded."""
-    values = recording.values.copy()
-    for channel, column in zip(recording.channels, values.T, strict=True):
+def instrument_noise(channels: Sequence[Channel], frames: int, pmu: Pmu, draws: Draws) -> Floats:
+    """The absolute noise of each frame and channel."""
+    noise = np.zeros((frames, len(channels)))
+    for channel, column in zip(channels, noise.T, strict=True):
         if level := noise_level(channel, pmu):
-            column += level * unit_noise(draws.stream(f"noise {channel.name}"), len(column), correlation(pmu))
+            column += level * unit_noise(draws.stream(f"noise {channel.name}"), frames, correlation(pmu))
+    return noise
+
+
+def add_instrument_error(recording: Recording, pmu: Pmu, noise: Floats) -> Recording:
+    """The PMUs' channels with their absolute noise, then rounded."""
+    values = recording.values + noise
+    for channel, column, added in zip(recording.channels, values.T, noise.T, strict=True):
         if step := quantum(channel, pmu):
             column[:] = np.round(column / step) * step
-        if (level or step) and channel.quantity in WRAPPED_QUANTITIES:
+        if (added[0] or step) and channel.quantity in WRAPPED_QUANTITIES:
             column[:] = wrap_degrees(column)
     return replace(recording, values=values)
 

@@ -15,11 +15,16 @@ from testbench.study.attempts import Runner
 from testbench.study.estimators import Estimator
 
 AUTO = Estimator("auto", "auto", spec="auto")
-_RULES = Scoring(timeout_s=600)
+PATIENT = Scoring(timeout_s=600)
 
 
 def ask(
-    runner: Runner, estimator: Estimator, window: Recording, band_hz: tuple[float, float], **wishes: object
+    runner: Runner,
+    estimator: Estimator,
+    window: Recording,
+    band_hz: tuple[float, float],
+    rules: Scoring = PATIENT,
+    **wishes: object,
 ) -> Finding:
     """`wishes` are options for `auto`, which its own overrule. An estimator that fails gives a finding that says so."""
     blank = Finding(estimator.name, window.start_s, window.start_s + (len(window.values) - 1) / window.rate)
@@ -32,7 +37,7 @@ def ask(
         except (ValueError, ArithmeticError) as error:
             return replace(blank, reason=str(error), failed=True)
     else:
-        answer = runner.ask(estimator, window, Draws(0, 0), band_hz, _RULES)
+        answer = runner.ask(estimator, window, Draws(0, 0), band_hz, rules)
         if answer.failure:
             return replace(blank, reason=answer.failure, failed=True)
         inside = tuple(mode for mode in answer.modes if mode.within(band_hz))

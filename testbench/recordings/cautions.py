@@ -25,6 +25,15 @@ def cautions(data: Measurements, band_hz: Sequence[float]) -> list[str]:
             f"{listing(map(repr, waves), 4)}: these look like waveforms, not phasors, at {data.rate:g} samples/s. "
             "Modes are found in magnitudes, angles, frequency or power: export those."
         )
+    sizes = [
+        (c.name, x) for c, x in zip(data.channels, data.values.T, strict=True) if c.quantity in ("voltage", "current")
+    ]
+    turning = [name for name, x in sizes if -np.fmin.reduce(x) > 0.5 * np.fmax.reduce(x) > 0.5]
+    if turning and not waves:
+        found.append(
+            f"{listing(map(repr, turning), 4)}: these swing through zero, as no magnitude does. If they are real or "
+            "imaginary parts, they turn at the slip frequency, which passes for a mode. End their names in re and im."
+        )
     return found
 
 

@@ -13,7 +13,7 @@ from testbench.errors import InputError
 
 DAY_S = 86400
 _CLOCK = (
-    r"(?i)^(?P<before>|.*?\D)(?P<h>\d{1,2}):(?P<m>\d\d?)(?::(?P<s>\d\d?))?(?:(?P<mark>[.,: ])(?P<part>\d+)\b)??"
+    r"(?i)^(?P<before>|.*?\D)(?P<h>\d{1,2}):(?P<m>\d\d?)(?::(?P<s>\d\d?))?(?:(?P<mark>[.,: ])(?P<part>\d+))??"
     r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>[a-z]{1,4}|)(?P<offset>[-+]\d\d?:?(?:\d\d)?|)"
     r"(?P<after>|,? +(?:(?:19|20)\d\d|\S*\d[^\d\s]\S*\d))$"
 )

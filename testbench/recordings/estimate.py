@@ -14,7 +14,7 @@ from modemeter.inputs import DEFAULT_BAND_HZ, MAX_VALUES, MIN_SAMPLES
 from testbench.errors import InputError, RunError, at
 from testbench.pmu.recording import Recording
 from testbench.progress import Progress, silent
-from testbench.recordings.analyst import AUTO, ask
+from testbench.recordings.analyst import AUTO, PATIENT, ask
 from testbench.recordings.cautions import cautions
 from testbench.recordings.findings import Finding, Findings
 from testbench.recordings.fitted import fit
@@ -119,10 +119,10 @@ def _once(
     _check_values(signals.values.size)
     first_s, last_s = signals.start_s, float(signals.time_s[-1])
     wishes = {"start_s": 0.0 if start else None, "end_s": last_s - first_s if end else None}
-    autos = {e.name: ask(runner, e, signals, band, **wishes) for e in contenders if e.method == "auto"}
+    autos = {e.name: ask(runner, e, signals, band, PATIENT, **wishes) for e in contenders if e.method == "auto"}
     scout = next(iter(autos.values()), None)
     if not scout and not (start and end):
-        scout = ask(runner, AUTO, signals, band, **wishes)
+        scout = ask(runner, AUTO, signals, band, PATIENT, **wishes)
     window = signals.between(
         first_s if start or not scout else scout.start_s, last_s if end or not scout else scout.end_s
     )

@@ -25,7 +25,7 @@ def frame(table: Table, found: Sorted, hints: Hints) -> tuple[Beat, Floats]:
             )
         return Beat(rate, 0.0), _placed(np.arange(len(table.lines)), np.arange(len(table.lines)), table, found)
     seconds = _usable(table.stamps.seconds, table)
-    if len(np.unique(known := seconds[~np.isnan(seconds)])) < 0.7 * len(known):
+    if len(np.unique(known := seconds[~np.isnan(seconds)])) < 0.95 * len(known):
         seconds = _parted(seconds, table, found)
     rows = np.flatnonzero(~np.isnan(seconds))
     if len(np.unique(seconds := seconds[rows])) < 2:
@@ -52,7 +52,7 @@ def frame(table: Table, found: Sorted, hints: Hints) -> tuple[Beat, Floats]:
 
 def _usable(seconds: Floats, table: Table) -> Floats:
     """Without the few stamps that lie very far from all others, as a zero does."""
-    if np.isnan(seconds).all():
+    if np.isnan(seconds := np.where(np.isinf(seconds), np.nan, seconds)).all():
         return seconds
     low, high = np.nanquantile(seconds, [0.2, 0.8])
     wild = np.abs(seconds - low) > max(1000 * (high - low), 86400)
@@ -73,7 +73,7 @@ def _parted(seconds: Floats, table: Table, found: Sorted) -> Floats:
     known = ~np.isnan(seconds)
     lag = int(np.median(np.unique(seconds[known], return_counts=True)[1]) + 0.5)
     ratios = [roughness(x) / far for x in found.signals if (far := roughness(x, max(lag, 2)))]
-    finer = spread_coarse(seconds[known]) if ratios and min(ratios) < 0.85 and max(ratios) < 1.3 else None
+    finer = _spread(seconds[known]) if ratios and min(ratios) < 0.85 and max(ratios) < 1.3 else None
     if finer is None:
         first, second = (table.place(order[twins[clashes.argmax()] + k]) for k in (0, 1))
         raise InputError(
@@ -82,12 +82,18 @@ def _parted(seconds: Floats, table: Table, found: Sorted) -> Floats:
             f"file there. If the stamps are too coarse, and {_EVEN_ROWS.removeprefix('if ')}."
         )
     table.notices.append(
-        f"About {lag} rows share each stamp, and are spread evenly over its time."
+        "Rows share their stamps, which are too coarse, and are spread evenly over the time of each."
         + (f" Where rows are absent, the {lost:,} others cannot be placed." if (lost := np.isnan(finer).sum()) else "")
     )
     seconds = seconds.copy()
     seconds[known] = finer
     return seconds
+
+
+def _spread(seconds: Floats) -> Floats | None:
+    order = slice(None, None, 1 if seconds[-1] >= seconds[0] else -1)  # the newest row may come first
+    finer = spread_coarse(seconds[order])
+    return None if finer is None else finer[order]
 
 
 def _check_span(frames: int, seconds: Floats, rows: Indices, table: Table, found: Sorted) -> None:

@@ -40,13 +40,16 @@ def _keys(table: Table, hints: Hints) -> list[Column]:
     given = {column.name: names.given_kind(column.name, hints.kinds) for column in table.columns}
     if named := [column for column in table.columns if given[column.name] == "identifier"]:
         return named
-    free = [column for column in table.columns if not given[column.name] and not names.is_status(column.name)]
+    free = [
+        column for column in table.columns if not (given[column.name] or column.channel or names.is_status(column.name))
+    ]
     called = [c for c in free if names.is_identifier(c.name) and not names.kind_in(c.name) and _is_key(c)]
     if table.stamps is None:
         return called[:1]
     instants = _groups([np.unique(table.stamps.seconds, return_inverse=True)[1]])
     if _repeated(instants) < 0.05:  # but each PMU's stamps may have a jitter of their own
-        return [c for c in called if np.mean(np.diff(_codes(c)[np.argsort(instants, kind="stable")]) != 0) > 0.25][:1]
+        order = np.argsort(instants, kind="stable")
+        return [c for c in called if c.text is not None or np.mean(np.diff(_codes(c)[order]) != 0) > 0.25][:1]
     others = [c for c in free if not any(c is other for other in called) and _is_key(c)]
     others = [c for c in others if c.text is not None or _interleaves(_codes(c), table, c)]
     keys: list[Column] = []

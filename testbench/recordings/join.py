@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from modemeter import DEFAULT_BAND_HZ
 from testbench.errors import InputError, listing
 from testbench.recordings.framing import at_times
 from testbench.recordings.measurements import FileChannel, Measurements
@@ -17,12 +18,18 @@ _SAME_FRAME = 0.1  # of a step
 def join(parts: Sequence[tuple[str, Measurements]], always_named: bool = False) -> Measurements:
     """Parts that follow each other continue their channels. Those side by side put their names before them.
 
-    The rate is the lowest.
+    The rate is the lowest. A part that is too slow for the usual band is left out, if another is not.
     """
-    first = parts[0][1]
     if len(parts) == 1 and not always_named:
-        return first
+        return parts[0][1]
+    kept = [(name, part) for name, part in parts if part.rate > 2 * DEFAULT_BAND_HZ[1]] or parts
+    slow = [name for name, part in parts if not any(part is other for _, other in kept)]
+    parts, first = kept, kept[0][1]
     notices = [notice for _, part in parts for notice in part.notices]
+    if slow:
+        notices.append(
+            f"{listing(map(repr, slow), 5)}: left out, for a rate that cannot cover the band. Read them alone."
+        )
     starts = _starts(parts, notices)
     ends = [start + part.duration_s for start, (_, part) in zip(starts, parts, strict=True)]
     rate, zero = min((part.rate, start) for start, (_, part) in zip(starts, parts, strict=True))

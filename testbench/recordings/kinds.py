@@ -31,7 +31,10 @@ def sort_columns(table: Table, hints: Hints) -> Sorted:
     found = Sorted([], [], [], [])
     for column in _polar(table.columns, hints, table.notices):
         given = names.given_kind(column.name, hints.kinds)
-        if given == "status" or (not given and any(map(names.is_status, (column.name, *column.labels[:1])))):
+        if column.channel and not given and not np.isnan(column.values).all():
+            found.channels.append(column.channel)
+            found.signals.append(column.values)
+        elif given == "status" or (not given and _is_status(column)):
             found.statuses.append((column, len(found.signals)))
             found.left_out.append((column.name, "status"))
         elif reason := _why_no_signal(column, given):
@@ -41,6 +44,12 @@ def sort_columns(table: Table, hints: Hints) -> Sorted:
             found.signals.append(column.values)
     _to_degrees(found, hints, table.notices)
     return found
+
+
+def _is_status(column: Column) -> bool:
+    if not any(map(names.is_status, (column.name, *column.labels[:1]))):
+        return False
+    return column.numbers is None or not (_some(column.values) % 1).any()
 
 
 def _why_no_signal(column: Column, given: str | None) -> str | None:
@@ -141,16 +150,18 @@ def _to_degrees(found: Sorted, hints: Hints, notices: list[str]) -> None:
 def _polar(columns: list[Column], hints: Hints, notices: list[str]) -> list[Column]:
     """Rectangular parts turn at the slip frequency, which would pass for a mode."""
 
-    def key(column: Column, part: str) -> str | None:
+    def key(column: Column, part: str, ending: str) -> str | None:
         parts = names.words(column.name)
         kept = [word for word in parts if word not in part.split("|")]
-        usable = column.numbers is not None and not names.given_kind(column.name, hints.kinds)
+        if kept == parts and parts[1:] and parts[-1] in ending.split("|"):
+            kept = parts[:-1]
+        usable = column.numbers is not None and not column.channel and not names.given_kind(column.name, hints.kinds)
         return " ".join(kept) if usable and len(kept) == len(parts) - 1 else None
 
     result = list(columns)
-    imaginary = {name: k for k, column in enumerate(columns) if (name := key(column, "im|imag|imaginary"))}
+    imaginary = {name: k for k, column in enumerate(columns) if (name := key(column, "im|imag|imaginary", "i|pi"))}
     for k, column in enumerate(columns):
-        if (name := key(column, "re|real")) in imaginary and names.kind_in(name) not in ("p", "q"):
+        if (name := key(column, "re|real", "r|pr")) in imaginary and names.kind_in(name) not in ("p", "q"):
             phasor = column.values + 1j * columns[imaginary[name]].values
             result[k] = Column(f"{name} magnitude", np.abs(phasor), labels=column.labels)
             result[imaginary[name]] = Column(f"{name} angle", np.angle(phasor, deg=True), labels=("deg",))

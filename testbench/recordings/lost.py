@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from modemeter.arrays import Flags, Floats
 from modemeter.automatic.spikes import find_frozen
 from modemeter.steps.bad_data import frozen, stray_zeros
+from testbench.c37118.data import DATA_ERROR, OUT_OF_SYNC
 from testbench.errors import listing
 from testbench.pmu.recording import WRAPPED_QUANTITIES
 from testbench.recordings.kinds import Sorted
@@ -18,7 +19,6 @@ from testbench.recordings.measurements import FileChannel
 from testbench.recordings.names import common_start, has_word, words
 from testbench.recordings.table import Column
 
-DATA_ERROR, OUT_OF_SYNC = 0xC000, 0x2000  # bits of the status word of IEEE C37.118.2
 _PLACEHOLDERS = (-999, -999.9, -999.99, -9999, 9999, -99999, 99999, -999999, 999999, -32768, 32767)
 _OPC_GOOD = 192
 KEEP = "To keep them, give --as-is."
@@ -72,18 +72,23 @@ def _verdicts(column: Column) -> tuple[Flags, Flags]:
     in_hex |= all(re.fullmatch(r"0|[2468]000|[2468]?800", cell) for cell in numbers)
     word = np.array([int(cell, 16 if in_hex else 10) if cell in numbers else 0 for cell in cells])
     numeric = np.isin(cells, numbers)
-    said_bad = ~numeric & np.array([bool(cell) and not re.match("good|ok|valid|normal|gut", cell) for cell in cells])
+    said_bad = ~numeric & np.array(
+        [bool(cell) and not re.match("good|ok|valid|normal|gut|open|clos", cell) for cell in cells]
+    )
     if not (~numeric & ~said_bad)[:-1].any() and not numeric.any() and not re.search("bad|inval|err", " ".join(cells)):
         said_bad &= np.arange(len(cells)) != np.bincount(rows).argmax()  # words of its own, of which the usual is good
 
     seen, none = set(word[numeric].tolist()), np.zeros(len(cells), dtype=bool)
-    usual = word[np.bincount(rows).argmax()]
-    if seen <= {0, 1} and has_word(column.name, "valid|validity|invalid"):
-        bad, adrift = word == has_word(column.name, "invalid"), none
+    # Zero is good by custom, unless it is so rare that the usual value must be.
+    good = 0 if np.mean((numeric & (word == 0))[rows]) > 0.2 else word[np.bincount(rows).argmax()]
+    if seen <= {0, 1} and has_word(column.name, "valid|validity|invalid|good|questionable"):
+        bad, adrift = word == has_word(column.name, "invalid|questionable"), none
+    elif has_word(column.name, "time|clock|sync") and max(seen, default=0) < 16:
+        bad, adrift = none, word != good
     elif _OPC_GOOD in seen and max(seen) < 256:
         bad, adrift = word < _OPC_GOOD, none
     elif seen <= {-1, 0, 1, 2, 3} or has_word(column.name, "quality|qual|qf"):
-        bad, adrift = word != usual, none
+        bad, adrift = word != good, none
     else:
         bad, adrift = word & DATA_ERROR > 0, word & OUT_OF_SYNC > 0
     return (bad & numeric | said_bad)[rows], (adrift & numeric)[rows]
@@ -124,9 +129,10 @@ def _stray(channel: FileChannel, values: Floats, zero: Flags) -> Flags:
     others = values[~zero & ~np.isnan(values)]
     if len(others) < 16 or channel.quantity == "rocof":  # that is often the difference of two rounded values
         return np.zeros_like(zero)
-    if stray_zeros(values).any() or (channel.quantity in ("voltage", "frequency") and others.min() > 0):
-        return zero
     inner = zero & (np.cumsum(~zero) > 0) & (np.cumsum(~zero[::-1])[::-1] > 0)
+    if stray_zeros(values).any() or (channel.quantity in ("voltage", "frequency") and others.min() > 0):
+        tripped = channel.quantity in ("p", "q", "current") and np.count_nonzero(zero & ~inner) > 16
+        return inner if tripped else zero
     commonest = np.unique(others[np.diff(others, prepend=np.nan) != 0], return_counts=True)[1].max()
     coarse = np.mean(np.diff(others) == 0) > 0.02
     return inner & bool(not coarse and inner.sum() > 3 + 5 * commonest)
@@ -148,7 +154,7 @@ def drop_frozen(channels: Sequence[FileChannel], values: Floats, rate: float, no
         short = frozen(values[:, k], 6) & (np.cumsum(~same) > 1)
         if np.mean(same[~short]) < 0.005:
             lost |= short
-        if lost.any():
+        if (lost := lost & (values[:, k] != 0)).any():  # zeros have been judged already
             values[lost, k] = np.nan
             struck[channels[k].name] = int(lost.sum())
     _tell(struck, "frozen values", notices)

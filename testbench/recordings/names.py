@@ -38,13 +38,13 @@ _UNITS = {
 _SPELLINGS = {word: unit for unit, (_, others) in _UNITS.items() for word in (unit.casefold(), *others.split())}
 _TIME = "time|timestamp|datetime|date|stamp|epoch|utc|unixtime|zeit|uhrzeit|zeitstempel|datum|tiempo|fecha|hora|temps"
 _TIME += "|heure|tempo|tid|tijd|czas|время|дата|时间|時刻|soc"
-_STATUS = "status|stat|statusword|statusflags|quality|qual|qf|flag|flags|valid|validity|invalid"
+_STATUS = "status|stat|statusword|statusflags|quality|qual|qf|flag|flags|valid|validity|invalid|good|questionable"
 _IDENTIFIER = "(pmu|term|terminal|station|stn|substation|device|dev|signal|point|tag|channel|bus|site|unit|source|"
 _IDENTIFIER += "stream|sensor|measurement|location|variable|historian|)(id|idcode|name|no|number|code|key|tag|)"
 _BOOKKEEPING = "digital|digitals|dig|dgtl|timecode|index|idx|row|sample|samples|counter|count|seq|sequence|frame|"
 _BOOKKEEPING += "latitude|longitude|lat|lon|latency|satellites|sats|unnamed|fracsec|breaker|trigger"
-_ANGLE = "angle|angles|ang|angl|pha|phi|theta|arg|winkel|angulo|ángulo|deg|rad|[vui]p[ah]|[vui][abc]?(ang|angle)"
-_CURRENT = "current|curr|cur|amps|strom|corriente|courant|i|i[abc]?(m|mag|ang|angle|rms)?|ip[mah]|il"
+_ANGLE = "angle|angles|ang|angl|pha|phi|theta|arg|winkel|angulo|ángulo|deg|rad|[vui]p[ah]|[vi]h|[vui][abc]?(ang|angle)"
+_CURRENT = "current|curr|cur|amps|strom|corriente|courant|i|i[abc]?(m|mag|ang|angle|rms)?|ip[mah]|il|ih|i[abc]?[s-z]?pm"
 # The first that fits a word of the name wins.
 _KINDS = {
     "rocof": "rocof|dfdt|dfreq|df|dfrq",
@@ -55,8 +55,10 @@ _KINDS = {
     "q": "q|reactive|mvar|mvars|vars|qe|qgen|blindleistung",
     "p": "p|power|active|mw|powr|pe|pgen|pelec|wirkleistung|leistung|potencia",
     "current": _CURRENT,
-    "voltage": "voltage|volt|volts|spannung|tension|tensión|kv|[vu]([abc]{0,2}|[abc]n|l)(m|mag|rms)?|[vu]pm|vt",
+    "voltage": "voltage|volt|volts|spannung|tension|tensión|kv|[vu]([abc]{0,2}|[abc]n|l)(m|mag|rms)?|vt"
+    "|[vu][abc]?[yz]?pm",
 }
+_ALSO_PLACES = ("power", "delta", "speed", "phi")
 _PARTS = "mag|magnitude|magn|m|pm|pa|rms|abs|amplitude|phasor|phase|betrag|re|real|im|imag|imaginary|value"
 
 
@@ -104,11 +106,15 @@ def is_time_name(name: str) -> bool:
     if has_word(name, f"{_STATUS}|code|zone|base|error|offset|{_BOOKKEEPING}"):
         return False
     plain = [word for word in letters if measures(unit_of(word)) != "time"]
-    return has_word(name, _TIME) or plain in (["t"], ["ts"]) or (not plain and unit_of(name) == "s")
+    return (
+        has_word(name, _TIME) or plain in (["t"], ["ts"]) or name.endswith(".t") or (not plain and unit_of(name) == "s")
+    )
 
 
 def is_status(name: str) -> bool:
-    return has_word(name, _STATUS) and not has_word(name, "breaker|cb|switch|digital")
+    if re.search(r"\w:S$", name):  # openPDC's suffix
+        return True
+    return has_word(name, _STATUS) and not has_word(name, "breaker|cb|switch|digital|event|trigger|alarm")
 
 
 def is_identifier(name: str) -> bool:
@@ -125,10 +131,12 @@ def given_kind(name: str, kinds: Mapping[str, str]) -> str | None:
     return next((kind for pattern, kind in reversed(list(kinds.items())) if matching(pattern, [name])), None)
 
 
-def is_label(name: str, kinds: Mapping[str, str]) -> bool:
-    """Whether its cells stay text even if they look like numbers."""
+def is_label(name: str, kinds: Mapping[str, str], sample: Sequence[str]) -> bool:
+    """Whether its cells stay text even if they look like numbers. No status has many values with decimals."""
     given = given_kind(name, kinds)
-    return given in ("status", "identifier", "ignore") if given else is_status(name)
+    if given:
+        return given in ("status", "identifier", "ignore")
+    return is_status(name) and len({cell for cell in sample if re.search(r"\d[.,]\d*[1-9]", cell)}) < 5
 
 
 def kind_in(name: str) -> str | None:
@@ -152,7 +160,7 @@ def kind_in(name: str) -> str | None:
         if any(kind == specific and len(word) > 1 for word, kind in named):
             return specific
     # A name may begin with its kind and end with its place, as in "voltage:bus F".
-    return kinds[0] if len(named[0][0]) > 1 and named[0][0] == parts[0] != "power" else kinds[-1]
+    return kinds[0] if len(named[0][0]) > 1 and named[0][0] == parts[0] not in _ALSO_PLACES else kinds[-1]
 
 
 def _kind_of_word(word: str) -> str | None:

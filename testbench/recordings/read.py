@@ -21,7 +21,7 @@ from testbench.recordings.interleaved import split
 from testbench.recordings.join import join
 from testbench.recordings.kinds import sort_columns
 from testbench.recordings.measurements import Measurements
-from testbench.recordings.stamps import take_stamps
+from testbench.recordings.stamps import apart_by_time, take_stamps
 from testbench.recordings.table import Table, select
 
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 def read(files: Files, **hints: Any) -> Measurements:
     """The recording in a file, or in several that are joined on their stamps.
 
-    CSV and other delimited text, xlsx, MAT, Parquet and COMTRADE are told apart by their content.
+    Delimited text, xlsx, MAT, Parquet, COMTRADE and captures of IEEE C37.118 are told apart by their content.
     The keywords settle what a file leaves open, and are those of `testbench inspect`: rate, time, time_unit, dates,
     decimal, encoding, sheet, dat, kinds, angles, missing and as_is.
     Raises `InputError` for a file that is damaged or ambiguous. Notices are logged as warnings, and kept.
@@ -56,7 +56,8 @@ def read_quietly(files: Files, hints: Hints) -> Measurements:
         with at(str(path)):
             table = read_table(path, hints)
             columns += [column.name for column in table.columns]
-            data = _from_table(table, hints)
+            pieces = [_from_table(piece, hints) for piece in apart_by_time(table, hints)]
+            data = join([(piece.channels[0].name, piece) for piece in pieces])
         notices = tuple(f"{path.name}: {notice}" if paths[1:] else notice for notice in data.notices)
         parts.append((path.stem, replace(data, files=(str(path),), notices=notices)))
     for name in hints.kinds:

@@ -27,6 +27,8 @@ _EPOCHS = (
     (6.6e17, 4e18, "nanoseconds since 1970", 1e-9, 0.0),
 )
 _DAY_COUNTS = ((2e4, 8e4, "a spreadsheet's days", 86400.0, 25569.0), (7e5, 7.7e5, "MATLAB's days", 86400.0, 719529.0))
+_PACKED = "HHMMSS"
+_FOOTER = 5  # rows, such as "Average"
 _TIME_BASES = (1e3, 1e6, 2**24 - 1, 1e9)
 
 
@@ -38,6 +40,25 @@ def take_stamps(table: Table, hints: Hints) -> None:
     columns = _named(table, hints) if hints.time_columns and not ignored else _found(table, hints)
     table.stamps = _read(columns, table, hints) if columns and not ignored else None
     table.columns = [column for column in table.columns if not any(column is used for used in columns)]
+
+
+def apart_by_time(table: Table, hints: Hints) -> list[Table]:
+    """A table for each column of times, if several differ and each has as many other columns beside it."""
+    columns = table.columns
+    clocks = [k for k, c in enumerate(columns) if c.text is not None and has_clock(c.text)]
+    times = clocks or [k for k, c in enumerate(columns) if c.numbers is not None and is_time_name(c.name)]
+    width = len(columns) // max(len(times), 1)
+    if table.stamps or hints.time_columns or len(times) < 2 or width < 2:
+        return [table]
+    first, others = columns[times[0]], [columns[k] for k in times[1:]]
+    alike = all(
+        c.text.equals(first.text) if c.text is not None else np.array_equal(c.values, first.values, True)
+        for c in others
+    )
+    if alike or times != list(range(times[0], len(columns), width)) or len(columns) % width:
+        return [table]
+    table.notices.append(f"There are {len(times)} columns of times. Each goes with the columns beside it.")
+    return [replace(table, columns=columns[k : k + width]) for k in range(0, len(columns), width)]
 
 
 def _named(table: Table, hints: Hints) -> list[Column]:
@@ -88,12 +109,12 @@ def _read(columns: list[Column], table: Table, hints: Hints) -> Stamps:
     source = " and ".join(f'"{column.name}"' for column in columns)
     if len(columns) >= len(_CALENDAR):
         columns = [_from_calendar(columns), *columns[len(_CALENDAR) :]]
-    days = None
+    days, numbered_days = None, None
     if columns[1:] and (first := columns[0]).text is not None and not has_clock(first.text):
         days, columns = read_days(first.text, hints.dates, table.notices), columns[1:]
         _check_read(first, days, table)
     elif columns[1:] and "date" in words(columns[0].name) and columns[0].numbers is not None:
-        days, columns = _day_numbers(columns[0].values, table), columns[1:]
+        numbered_days, columns = columns[0].values, columns[1:]
     main = columns[0]
     if main.text is not None:
         readings = read_clock(main.text, hints.dates, table.notices)
@@ -101,6 +122,8 @@ def _read(columns: list[Column], table: Table, hints: Hints) -> Stamps:
     else:
         readings, unit = _from_numbers(main, hints)
         source += f", as {unit}"
+    if numbered_days is not None:
+        days = _day_numbers(numbered_days, source.endswith(_PACKED), hints, table)
     if readings.days is None:
         readings = replace(readings, days=days)
     fraction = readings.fraction
@@ -124,7 +147,8 @@ def _read(columns: list[Column], table: Table, hints: Hints) -> Stamps:
 def _check_read(column: Column, read: Floats, table: Table) -> None:
     assert column.text is not None
     for row in np.flatnonzero(np.isnan(read)):
-        if not is_nothing(cell := column.text[row].as_py() or ""):
+        cell = column.text[row].as_py() or ""
+        if not is_nothing(cell) and (row < len(read) - _FOOTER or re.search(r"\d", cell)):
             raise InputError(
                 f'{table.place(row)}: "{cell[:40]}" in the column "{column.name}" is not a date or time. '
                 "Mend it, give --dates, or name another column with --time."
@@ -137,8 +161,11 @@ def _from_calendar(columns: list[Column]) -> Column:
     return Column(columns[0].name, text=pa.array([None if np.isnan(row).any() else form.format(*row) for row in rows]))
 
 
-def _day_numbers(values: Floats, table: Table) -> Floats:
-    """20101030, or a spreadsheet's count."""
+def _day_numbers(values: Floats, packed: bool, hints: Hints, table: Table) -> Floats:
+    """20101030, or a spreadsheet's count; or 103010 beside a packed time."""
+    if packed and np.nanmedian(values) < 1e6:
+        texts = [re.sub(r"(..)(..)(..)", r"\1/\2/\3", f"{value:06.0f}") for value in values]
+        return read_days(pa.array(texts), hints.dates, table.notices)
     if np.nanmedian(values) < 1e7:
         return np.floor(values) - 25569
     return read_days(pa.array([f"{value:.0f}" for value in values]), None, table.notices)
@@ -158,6 +185,9 @@ def _from_numbers(column: Column, hints: Hints) -> tuple[Readings, str]:
             seconds = (values - base) * size + part
             zone = None if size > 1 else UTC
             return Readings(0 * values, whole + np.floor(seconds), seconds % 1, zone), name
+    if unit_s is None and _is_packed(unique, step):
+        seconds = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
+        return Readings(None, np.floor(seconds), seconds % 1), _PACKED
     if unit_s is None and step >= 8:
         raise InputError(
             f'the column "{column.name}" rises in steps of {step:g}, and states no unit. '
@@ -167,6 +197,13 @@ def _from_numbers(column: Column, hints: Hints) -> tuple[Readings, str]:
         stated, unit_s = ("days", DAY_S) if 0 < step < 2e-6 and level < 1 else ("s", 1)
     seconds = values * unit_s
     return Readings(None, np.floor(seconds), seconds % 1), "seconds" if stated == "s" else str(stated)
+
+
+def _is_packed(unique: Floats, step: float) -> bool:
+    """Whether 101559.97 is followed by 101600, and no minute or second is over 59."""
+    jumps = np.diff(unique)[np.diff(unique // 100) == 1]
+    sixty = (unique % 100 < 60) & (unique // 100 % 100 < 60) & (unique >= 0) & (unique < 240_000)
+    return bool(len(jumps) and sixty.all() and jumps.min() < 40 + 5 * step < 50)
 
 
 def _fraction(seconds: Floats, count: Floats, unit: str | None) -> Floats:

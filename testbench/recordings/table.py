@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from modemeter.arrays import Floats, Indices
 from testbench.errors import InputError, choices
+from testbench.recordings.measurements import FileChannel
 
 MAX_FILE_MB = 2000
 MAX_VALUES = 100_000_000
@@ -19,12 +20,16 @@ MAX_COLUMNS = 10_000
 
 @dataclass
 class Column:
-    """It has `numbers`, with NaN for none, or else `text`. `labels` are its cells in further header rows."""
+    """It has `numbers`, with NaN for none, or else `text`. `labels` are its cells in further header rows.
+
+    `channel` is set if the format itself says what the column is.
+    """
 
     name: str
     numbers: Floats | None = None
     text: pa.Array | None = None
     labels: tuple[str, ...] = ()
+    channel: FileChannel | None = None
 
     def take(self, rows: Indices) -> "Column":
         if self.text is not None:

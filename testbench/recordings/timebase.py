@@ -96,7 +96,8 @@ def spread_coarse(seconds: Floats) -> Floats | None:
         return None
     tick, usual = 1 / beat.rate, int(np.bincount(counts[1:-1]).argmax())
     rows = np.arange(len(seconds), dtype=float)
-    if np.mean(counts[1:-1] == usual) > 0.85 and counts.max() == usual:
+    whole = any(abs(ratio / max(round(ratio), 1) - 1) < 1e-3 for ratio in (usual / tick, tick / usual))
+    if whole and np.mean(counts[1:-1] == usual) > 0.85 and counts.max() == usual:
         within, held = rows - np.repeat(first, counts), np.repeat(counts, counts)
         within[: counts[0]] += usual - counts[0]
         known = (held == usual) | (seconds == stamps[0]) | (seconds == stamps[-1])

@@ -51,13 +51,16 @@ def modes_data(found: "GridModes") -> dict[str, Any]:
         "stable": found.stable,
         "andes_agrees": found.truth.andes_agrees,
         "modes": [_true_mode(mode, found.grid.machines) for mode in found.modes],
-        "other_unstable": _poles(found.other_unstable),
+        "other_unstable": poles_data(found.other_unstable),
+        "latency_margin_s": found.latency_margin_s,
         "notices": list(found.notices),
     }
 
 
 def run_data(results: "Results") -> dict[str, Any]:
     """What `testbench run --json` prints."""
+    from testbench.report.tracking import epochs_data
+
     experiment, site = results.experiment, results.experiment.site
     window = experiment.chain.clean_window
     return {
@@ -72,8 +75,11 @@ def run_data(results: "Results") -> dict[str, Any]:
         "spurious": results.spurious,
         "failures": results.failures,
         "ranking": [asdict(entry) for entry in results.ranking],
+        "tracking": {name: asdict(score) for name, score in results.tracking.items()},
+        "epochs": epochs_data(experiment.course) if experiment.course else [],
+        "latency_margin_s": experiment.latency_margin_s,
         "noise_assumed": results.noise_assumed,
-        "harmonics": _poles(results.yardstick.harmonics),
+        "harmonics": poles_data(results.yardstick.harmonics),
         "stationary": results.yardstick.stationary,
         "forcing": [asdict(harmonic) for harmonic in results.yardstick.lines.forcing],
         "window": {
@@ -113,7 +119,7 @@ def pole_data(pole: Pole) -> dict[str, float]:
     return {"frequency_hz": pole.frequency_hz, "damping_ratio": pole.damping_ratio, "sigma": pole.sigma}
 
 
-def _poles(poles: Iterable[complex]) -> list[dict[str, float]]:
+def poles_data(poles: Iterable[complex]) -> list[dict[str, float]]:
     return [pole_data(Pole(pole)) for pole in poles]
 
 
@@ -157,10 +163,13 @@ def estimate_data(mode: Mode) -> dict[str, Any]:
 
 
 def outcome_data(outcome: "Outcome") -> dict[str, Any]:
+    from testbench.report.tracking import tracked_data
+
     figures = ("loss", "wrong_verdict", "invented_unstable", "forcing_flagged", "false_flags", "failure", "seconds")
     return {
         "matched": [estimate_data(mode) if mode else None for mode in outcome.matched],
         "spurious": [estimate_data(mode) for mode in outcome.spurious],
         "explained": [estimate_data(mode) for mode in outcome.explained],
         **{name: getattr(outcome, name) for name in figures},
+        **({"tracked": tracked_data(outcome.tracked)} if outcome.tracked else {}),
     }

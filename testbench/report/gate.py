@@ -22,9 +22,15 @@ _FIGURES = {
     "wrong_verdicts": ("wrong verdicts on stability", 1, ""),
     "spurious": ("spurious modes", 1, ""),
     "detected": ("share found", 1, ""),
+    "track_damping_rmse": ("damping RMSE while tracking", 100, " points"),
+    "track_missed": ("share of the steps that miss the mode", 1, ""),
+    "first_estimate_s": ("time to the first estimate", 1, " s"),
+    "alarm_delay_s": ("alarm delay", 1, " s"),
+    "missed_alarms": ("missed alarms", 1, ""),
+    "false_alarms": ("false alarms", 1, ""),
     "times_bound": ("damping RMSE over the bound", 1, ""),
 }
-_SHARES = ("failures", "invented_unstable", "spurious")
+_SHARES = ("failures", "invented_unstable", "spurious", "missed_alarms", "false_alarms")
 _MOST_ROWS = 300
 
 

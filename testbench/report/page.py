@@ -8,7 +8,7 @@ import jinja2
 from plotly.offline import get_plotlyjs
 
 from testbench.grid.case import about_builtin, builtin_grids
-from testbench.report import grid_charts, mode_charts, tables
+from testbench.report import grid_charts, mode_charts, tables, tracking
 from testbench.report.answer import headline, setting
 from testbench.report.data import versions
 from testbench.report.spectrum_charts import spectrum_charts
@@ -45,6 +45,8 @@ def render(results: Results) -> str:
         accuracy=tables.accuracy_table(results),
         intervals=tables.interval_table(results),
         out_of_reach=tables.accuracy_table(results, in_reach=False),
+        tracking=tracking.tracking_tables(results),
+        tracks=tracking.tracking_charts(results),
         plane=mode_charts.plane(results),
         trials_drawn=min(results.trials, mode_charts.MOST_TRIALS),
         close_ups=[mode_charts.close_up(results, k) for k in featured if results.truth[k].in_reach],

@@ -62,17 +62,12 @@ def signal_charts(found: Findings, shown: Sequence[int]) -> list[Chart]:
         "layer": "below",
     }
     shapes = [] if found.track else [shade | {"x0": first.start_s, "x1": first.end_s}]
-    return [
-        chart(
-            [_line(signals.time_s, signals.values[:, k], INK)],
-            230,
-            _title(signals.channels[k]),
-            xaxis=axis(_TIME),
-            yaxis=axis(),
-            shapes=shapes,
-        )
-        for k in shown
-    ]
+    return [signal_chart(signals, k, shapes=shapes) for k in shown]
+
+
+def signal_chart(signals: Recording, k: int, **layout: object) -> Chart:
+    line = _line(signals.time_s, signals.values[:, k], INK)
+    return chart([line], 230, _title(signals.channels[k]), xaxis=axis(_TIME), yaxis=axis(), **layout)
 
 
 def _window(found: Findings, finding: Finding, shown: Sequence[int]) -> Recording:
@@ -120,7 +115,9 @@ def spectrum_chart(found: Findings, finding: Finding, shown: Sequence[int], titl
             traces.append(_line(hertz[rows], decibels, marker(k)["color"], name=text(channel.name)))
     lines = [upright(mode.frequency_hz, EVENT if mode.forced else INK, "dot") for mode in finding.modes]
     layout = {"xaxis": axis("Frequency, Hz"), "yaxis": axis("Power, dB below the peak"), "shapes": lines}
-    return chart(traces, 400, title, showlegend=True, legend={"orientation": "h", "y": -0.2}, **layout)
+    return chart(
+        traces, 400, title, showlegend=True, legend={"orientation": "h", "y": 0, "yref": "container"}, **layout
+    )
 
 
 def _bars(values: Sequence[float], intervals: Sequence[tuple[float, float] | None], scale: float) -> dict[str, object]:
@@ -176,31 +173,28 @@ def shape_charts(found: Findings) -> list[Chart]:
 
 
 def track_charts(found: Findings) -> list[Chart]:
-    """For each estimator, frequency above damping. The colour is the frequency, so that one mode can be followed."""
-    charts = []
+    span, charts = [found.signals.start_s, float(found.signals.time_s[-1])], []
     for name in (finding.estimator for finding in found.results if found.track):
         points = [((f.start_s + f.end_s) / 2, mode) for f in found.track if f.estimator == name for mode in f.modes]
-        time_s, modes = [time for time, _ in points], [mode for _, mode in points]
-        hertz = [mode.frequency_hz for mode in modes]
-        look = {
-            "color": hertz,
-            "colorscale": "Portland",
-            "size": 7,
-            "symbol": ["x" if m.forced else "circle" for m in modes],
-        }
-        faint = {"color": "#c3cad3"}
-        traces = [
-            scatter(time_s, hertz, marker=look, error_y=_frequency_bars(modes) | faint),
-            scatter(
-                time_s,
-                [100 * m.damping_ratio for m in modes],
-                marker=look,
-                error_y=_damping_bars(modes) | faint,
-                yaxis="y2",
-            ),
-        ]
-        span = [found.signals.start_s, float(found.signals.time_s[-1])]
-        axes = {"xaxis": axis("The middle of the window, s", anchor="y2", range=span)}
-        axes |= {"yaxis": axis("Frequency, Hz", domain=[0.53, 1], rangemode="tozero")}
-        charts.append(chart(traces, 540, name, yaxis2=axis("Damping, %", domain=[0, 0.47], rangemode="tozero"), **axes))
+        charts.append(track_chart(name, points, span, "The middle of the window, s"))
     return charts
+
+
+def track_chart(name: str, points: Sequence[tuple[float, Mode]], span_s: list[float], time_title: str) -> Chart:
+    """Frequency above damping. The colour is the frequency, so that one mode can be followed."""
+    time_s, modes = [time for time, _ in points], [mode for _, mode in points]
+    hertz, percent = [mode.frequency_hz for mode in modes], [100 * mode.damping_ratio for mode in modes]
+    look = {
+        "color": hertz,
+        "colorscale": "Portland",
+        "size": 7,
+        "symbol": ["x" if m.forced else "circle" for m in modes],
+    }
+    faint = {"color": "#c3cad3"}
+    traces = [
+        scatter(time_s, hertz, marker=look, error_y=_frequency_bars(modes) | faint),
+        scatter(time_s, percent, marker=look, error_y=_damping_bars(modes) | faint, yaxis="y2"),
+    ]
+    axes = {"xaxis": axis(time_title, anchor="y2", range=span_s)}
+    axes |= {"yaxis": axis("Frequency, Hz", domain=[0.53, 1], rangemode="tozero")}
+    return chart(traces, 540, name, yaxis2=axis("Damping, %", domain=[0, 0.47], rangemode="tozero"), **axes)

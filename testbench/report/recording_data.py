@@ -48,7 +48,7 @@ def _figures(values: np.ndarray) -> dict[str, Any]:
 
 def findings_data(found: Findings) -> dict[str, Any]:
     """What `testbench estimate --json` prints."""
-    results = [_finding(finding, shapes=True) for finding in found.results]
+    results = [finding_data(finding, shapes=True) for finding in found.results]
     comparison = found.comparison and {
         "grid": found.comparison.grid,
         "pairs": [
@@ -70,15 +70,15 @@ def findings_data(found: Findings) -> dict[str, Any]:
         "channels": [_channel(channel) for channel in found.signals.channels],
         **{key: results[0][key] for key in ("estimator", "window", "modes")},
         "results": results,
-        "background": found.background and _finding(found.background, shapes=True),
-        "track": [_finding(finding, shapes=False) for finding in found.track],
+        "background": found.background and finding_data(found.background, shapes=True),
+        "track": [finding_data(finding, shapes=False) for finding in found.track],
         "against": comparison,
         "notices": list(found.notices),
         "versions": versions(),
     }
 
 
-def _finding(finding: Finding, shapes: bool) -> dict[str, Any]:
+def finding_data(finding: Finding, shapes: bool) -> dict[str, Any]:
     return {
         "estimator": finding.estimator,
         "window": {"start_s": finding.start_s, "end_s": finding.end_s, "kind": finding.kind, "why": finding.why},

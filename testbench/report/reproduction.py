@@ -10,10 +10,12 @@ from testbench.report.data import FORMAT_VERSION, versions
 from testbench.report.folder import write_files
 from testbench.report.placement_reproduction import placement_page, placement_summary_table
 from testbench.report.tables import Table, to_markdown
+from testbench.report.tracking_reproduction import IN_INDEX, tracked_page
 from testbench.report.wording import count, figure, share
 from testbench.reproduce.placement import SUBJECTS, PlacementTable
 from testbench.reproduce.published import load_commentary, table_names
 from testbench.reproduce.tables import ReproducedRow, ReproducedTable
+from testbench.reproduce.tracking import TrackedTable
 from testbench.reproduce.verdicts import AGREES, DIFFERS, FURTHER, NEARER, TOLERANCE, Comparison
 
 _FIGURES = {"order": "order", "complete": "trials with all modes", "seconds": "time, s"}
@@ -43,7 +45,9 @@ def summary_tables(
     return [*modes, placement_summary_table(placements, linked)] if placements else modes
 
 
-def reproduction_data(results: Sequence[ReproducedTable], placements: Sequence[PlacementTable] = ()) -> dict[str, Any]:
+def reproduction_data(
+    results: Sequence[ReproducedTable], placements: Sequence[PlacementTable] = (), tracked: TrackedTable | None = None
+) -> dict[str, Any]:
     """What `testbench reproduce --json` prints."""
     tables = [
         {
@@ -69,23 +73,28 @@ def reproduction_data(results: Sequence[ReproducedTable], placements: Sequence[P
         "tolerance": TOLERANCE,
         "tables": tables,
         "placement_tables": [asdict(table) for table in placements],
+        "tracking_table": tracked and asdict(tracked),
         "not_public": not_public,
         "versions": versions(),
     }
 
 
 def save_reproduction(
-    results: Sequence[ReproducedTable], folder: Path, placements: Sequence[PlacementTable] = ()
+    results: Sequence[ReproducedTable],
+    folder: Path,
+    placements: Sequence[PlacementTable] = (),
+    tracked: TrackedTable | None = None,
 ) -> None:
     """A page for each table. The index is written too, unless that would replace it with a shorter one."""
     files = {f"{result.table.name}.md": _page(result) for result in results}
     files |= {f"{table.name}.md": placement_page(table) for table in placements}
-    if len(files) == len(table_names()) + len(SUBJECTS) or not (folder / "README.md").exists():
-        files["README.md"] = _index(results, placements)
+    files |= {f"{tracked.name}.md": tracked_page(tracked)} if tracked else {}
+    if len(files) > len(table_names()) + len(SUBJECTS) or not (folder / "README.md").exists():
+        files["README.md"] = _index(results, placements, bool(tracked))
     write_files(folder, files)
 
 
-def _index(results: Sequence[ReproducedTable], placements: Sequence[PlacementTable]) -> str:
+def _index(results: Sequence[ReproducedTable], placements: Sequence[PlacementTable], tracked: bool) -> str:
     missing = Table(
         "Not reproducible",
         ("Tables", "Data that are not public"),
@@ -99,6 +108,7 @@ def _index(results: Sequence[ReproducedTable], placements: Sequence[PlacementTab
         "otherwise, and none is tuned to a table.",
         f"## Tolerance\n\n{TOLERANCE}",
         *map(to_markdown, summary_tables(results, placements, linked=True)),
+        *[IN_INDEX] * tracked,
         to_markdown(missing),
     ]
     return "\n\n".join(parts) + "\n"

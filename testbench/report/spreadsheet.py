@@ -12,13 +12,13 @@ def write_csv(path: Path, pieces: Iterable[pd.DataFrame], lost: str = "") -> Non
     """The pieces have the same columns. `lost` stands for NaN."""
     with writing(path), replacing(path) as file:
         for number, piece in enumerate(pieces):
-            texts = {name: piece[name].map(_as_text) for name in piece.select_dtypes(["object", "string"])}
-            piece.assign(**texts).rename(columns=_as_text).to_csv(file, header=not number, index=False, na_rep=lost)
+            texts = {name: piece[name].map(as_text) for name in piece.select_dtypes(["object", "string"])}
+            piece.assign(**texts).rename(columns=as_text).to_csv(file, header=not number, index=False, na_rep=lost)
 
 
-def _as_text(cell: object) -> object:
+def as_text(cell: object) -> object:
     """
-    >>> _as_text("=1+1"), _as_text("auto")
+    >>> as_text("=1+1"), as_text("auto")
     ("'=1+1", 'auto')
     """
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith((*"=+-@\t\r",)) else cell

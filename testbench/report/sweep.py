@@ -134,6 +134,25 @@ def contest_tables(sweep: "Sweep") -> list[Table]:
     ]
 
 
+def tracking_table(sweep: "Sweep") -> list[Table]:
+    pairs = by_pair(sweep.summary)
+    rows: list[tuple[str, ...]] = [
+        (
+            row.condition,
+            row.estimator,
+            share(row.track_found),
+            figure(row.track_damping_rmse, 100),
+            *map(figure, (row.first_estimate_s, row.alarm_delay_s, row.missed_alarms, row.false_alarms)),
+        )
+        for row in pairs[pairs["track_found"].notna()].head(_MOST_ROWS).itertuples()
+    ]
+    columns = (
+        "Condition|Estimator|Found|Damping RMSE, points|First estimate, s|Alarm delay, s|Missed alarms|False alarms"
+    )
+    note = "Each is a mean over the trials that have the figure."
+    return [Table("Tracking", tuple(columns.split("|")), rows, (0, 1), (note,))] if rows else []
+
+
 def failure_table(sweep: "Sweep") -> list[Table]:
     pairs = by_pair(sweep.summary)
     rows: list[tuple[str, ...]] = [
@@ -146,7 +165,7 @@ def failure_table(sweep: "Sweep") -> list[Table]:
 def markdown(sweep: "Sweep") -> str:
     software = ", ".join(f"{name} {version}" for name, version in sweep.manifest["versions"].items())
     words = (sweep.manifest["description"], f"{setting(sweep)} Run with {software}.", " ".join(headline(sweep)))
-    tables = (ranking_table(sweep), *contest_tables(sweep), *failure_table(sweep))
+    tables = (ranking_table(sweep), *tracking_table(sweep), *contest_tables(sweep), *failure_table(sweep))
     notes = "\n".join(f"- {markdown_text(notice)}" for notice in notices(sweep))
     parts = [
         f"# {markdown_text(sweep.manifest['name'])}",
@@ -173,7 +192,7 @@ def save_report(sweep: "Sweep") -> Path:
         notices=(told := notices(sweep))[:3],
         more_notices=told[3:],
         ranking=ranking_table(sweep),
-        tables=[*contest_tables(sweep), *failure_table(sweep)],
+        tables=[*tracking_table(sweep), *contest_tables(sweep), *failure_table(sweep)],
         against_time=sweep_charts.against_time(sweep),
         breakdown=sweep_charts.breakdown(sweep),
         axes=sweep_charts.along_axes(sweep),

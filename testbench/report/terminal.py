@@ -31,6 +31,15 @@ def say(text: str, style: str = "") -> None:
 def show(table: Table) -> None:
     """Print a table. Its cells stay text, and are folded, never cut, when the terminal is narrow."""
     say(f"\n{table.title}", "bold")
+    if table.rows:
+        _console().print(as_grid(table))
+    else:
+        say("None.")
+    for note in table.notes:
+        say(note, "dim")
+
+
+def as_grid(table: Table) -> RichTable:
     grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for k, name in enumerate(table.columns):
         words = k in table.words
@@ -38,12 +47,7 @@ def show(table: Table) -> None:
         grid.add_column(header, justify="left" if words else "right", overflow="fold", no_wrap=not words)
     for row in table.rows:
         grid.add_row(*(Text(printable(cell)) for cell in row))
-    if table.rows:
-        _console().print(grid)
-    else:
-        say("None.")
-    for note in table.notes:
-        say(note, "dim")
+    return grid
 
 
 @contextmanager

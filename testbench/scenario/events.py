@@ -85,6 +85,12 @@ class GeneratorTrip(_AtGenerator):
     type: Literal["generator_trip"] = "generator_trip"
 
 
+class StabiliserTrip(_AtGenerator):
+    """A machine's power system stabiliser is switched off."""
+
+    type: Literal["stabiliser_trip"] = "stabiliser_trip"
+
+
 class VrefPulse(_AtGenerator, _Passing):
     """An exciter's voltage reference is raised by `size_pu` until `clear_s`."""
 
@@ -92,7 +98,7 @@ class VrefPulse(_AtGenerator, _Passing):
     size_pu: Annotated[float, Field(ge=-1, le=1)]
 
 
-Event = Fault | LineSwitch | LoadStep | GeneratorTrip | VrefPulse
+Event = Fault | LineSwitch | LoadStep | GeneratorTrip | StabiliserTrip | VrefPulse
 
 EVENT_TYPES: dict[str, type[Event]] = {
     "fault": Fault,
@@ -100,5 +106,6 @@ EVENT_TYPES: dict[str, type[Event]] = {
     "line_close": LineSwitch,
     "load_step": LoadStep,
     "generator_trip": GeneratorTrip,
+    "stabiliser_trip": StabiliserTrip,
     "vref_pulse": VrefPulse,
 }

@@ -5,10 +5,10 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import tomli_w
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from testbench.errors import InputError, at, choices
 from testbench.files import BUILTIN, check_version, expand_home, read_text
@@ -18,6 +18,7 @@ from testbench.scenario.overrides import apply_override
 from testbench.scenario.schema import FORMAT_VERSION, Scenario
 
 MAX_FILE_MB = 1
+Checked = TypeVar("Checked", bound=BaseModel)
 
 
 def builtin_scenarios() -> dict[str, Path]:
@@ -56,6 +57,14 @@ def make_scenario(data: Mapping[str, Any], overrides: Mapping[str, Any] | None =
         return Scenario.model_validate(_without_removed_keys(keys))
     except ValidationError as failure:
         raise InputError(explain(failure)) from None
+
+
+def make_table(name: str, kind: type[Checked], keys: Mapping[str, Any]) -> Checked:
+    """One table of a scenario on its own."""
+    try:
+        return kind.model_validate(dict(keys))
+    except ValidationError as failure:
+        raise InputError(f"{name}: {explain(failure, (name,))}") from None
 
 
 def label(source: str | Path | Scenario) -> str:

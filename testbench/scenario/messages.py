@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from testbench.errors import choices
 from testbench.scenario.events import EVENT_TYPES
 from testbench.scenario.excitation import EXCITATIONS
+from testbench.scenario.live import LIVE
 from testbench.scenario.placement import PLANNING, Prices
 from testbench.scenario.require import Require
 from testbench.scenario.schema import Scenario
@@ -74,7 +75,7 @@ def _table_at(path: list[int | str]) -> type[BaseModel]:
         return Require
     if path == ["placement", "prices"]:
         return Prices
-    if path and path[0] in (optional := EXCITATIONS | PLANNING):
+    if path and path[0] in (optional := EXCITATIONS | PLANNING | LIVE):
         return optional[str(path[0])]
     default = Scenario.model_fields[str(path[0])].default if path else None
     return type(default) if isinstance(default, BaseModel) else Scenario

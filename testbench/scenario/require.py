@@ -25,6 +25,10 @@ class Require(Table):
     spurious: NotNegative | None = None
     failures: Share | None = None
     invented_unstable: Share | None = None
+    first_estimate_s: NotNegative | None = None
+    alarm_delay_s: NotNegative | None = None
+    missed_alarms: NotNegative | None = None
+    false_alarms: NotNegative | None = None
 
     @property
     def limits(self) -> dict[str, float]:

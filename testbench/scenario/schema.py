@@ -8,6 +8,7 @@ from modemeter import DEFAULT_BAND_HZ
 from testbench.scenario.base import Buses, NotNegative, PerPmu, Positive, Table, between
 from testbench.scenario.events import Event
 from testbench.scenario.excitation import EXCITATIONS, Ambient, Forcing, Probing
+from testbench.scenario.live import Alarm, Controller, Tracking
 from testbench.scenario.placement import PLANNING, Requirements, WhatIf
 from testbench.scenario.require import Require, as_list
 from testbench.scenario.sinusoids import Sinusoid
@@ -125,6 +126,9 @@ class Scenario(Table):
     network: Network = Network()
     analysis: Analysis = Analysis()
     scoring: Scoring = Scoring()
+    controller: Annotated[list[Controller], BeforeValidator(as_list), Field(max_length=20)] = Field(default=[])
+    tracking: Tracking | None = None
+    alarm: Alarm | None = None
     placement: Requirements | None = None
     whatif: WhatIf | None = None
     require: Annotated[list[Require], BeforeValidator(as_list)] = Field(default=[])
@@ -141,6 +145,8 @@ class Scenario(Table):
 
     @model_validator(mode="after")
     def _grid_or_sinusoids(self) -> Self:
+        if self.controller and self.engine == "linear":
+            raise ValueError('controller: a closed loop is simulated in ANDES. Set engine = "andes".')
         if not self.sinusoid:
             if self.grid is None:
                 raise ValueError("grid: this key is required, unless [[sinusoid]] tables take its place. Add it.")
@@ -149,7 +155,9 @@ class Scenario(Table):
             return self
         if self.ambient:
             raise ValueError("ambient: sinusoids have no loads to vary. Remove it, and set noise_driven = true.")
-        needs_a_grid = {key: getattr(self, key) for key in ("grid", "dyr", "step_s", "event", *EXCITATIONS, *PLANNING)}
+        needs_a_grid = {
+            key: getattr(self, key) for key in ("grid", "dyr", "step_s", "event", "controller", *EXCITATIONS, *PLANNING)
+        }
         needs_a_grid["engine"] = self.engine != "andes"
         needs_a_grid["analysis.signals"] = self.analysis.signals
         changed = self.pmu.model_dump(exclude_defaults=True, exclude={"rate", "snr_db", "noise_correlation_s"})

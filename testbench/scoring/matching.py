@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -10,6 +11,9 @@ from modemeter import Mode
 from modemeter.arrays import Floats, Poles
 from testbench.grid.truth import grows
 from testbench.scoring.reach import Target, Yardstick
+
+if TYPE_CHECKING:
+    from testbench.scoring.tracking import Tracked
 
 
 def match(true: Poles, estimated: Poles, limit: float) -> dict[int, int]:
@@ -39,6 +43,7 @@ class Outcome:
     invented_unstable: bool = False
     forcing_flagged: bool = False
     false_flags: int = 0
+    tracked: "Tracked | None" = None
 
 
 def judge(modes: Sequence[Mode], yardstick: Yardstick, seconds: float = 0.0) -> Outcome:

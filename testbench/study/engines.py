@@ -27,6 +27,7 @@ from testbench.scenario.schema import MAX_CLOCK_OFFSET_S, Scenario
 
 # Any PMU can fill its filter at the last stamp, so that one simulation serves them all.
 _OVERRUN_S = LONGEST_DELAY_S + MAX_CLOCK_OFFSET_S + 0.01
+_LONGEST_FRAME_S = 0.1  # the lock-step loop ends on a whole frame
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,15 @@ class Plan:
 
     def andes_trajectory(self, draws: Draws) -> Trajectory:
         """The simulation from rest, with one realisation of the sources."""
+        return self._simulate(self.drive(draws)) if self.sources else self.response_to_events
+
+    def drive(self, draws: Draws) -> Drive | None:
+        """One realisation of the sources, at every step."""
         if not self.sources:
-            return self.response_to_events
-        steps = int((self.scenario.duration_s + _OVERRUN_S) / self.step_s) + 4
+            return None
+        steps = int((self.scenario.duration_s + _OVERRUN_S + _LONGEST_FRAME_S) / self.step_s) + 4
         values = [add_sinusoids(s.frequency_hz, s.draw(draws.stream), 1 / self.step_s, steps) for s in self.sources]
-        return self._simulate(Drive(tuple(port for s in self.sources for port in s.ports), np.hstack(values)))
+        return Drive(tuple(port for s in self.sources for port in s.ports), np.hstack(values))
 
     def linear_channels(self, draws: Draws) -> Recording:
         """The steady response to one realisation of the sources, with the response to the events on top."""

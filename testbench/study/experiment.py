@@ -1,6 +1,7 @@
 """A scenario that is ready for trials."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from testbench.grid.case import Case
 from testbench.grid.layout import Grid
@@ -9,6 +10,9 @@ from testbench.pmu.chain import Chain
 from testbench.pmu.pathway import Pathway
 from testbench.pmu.recording import Recording
 from testbench.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from testbench.live.course import Course
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,8 @@ class Experiment:
     """`chain` makes the trials. A scenario of sinusoids has no `site`.
 
     There is a pathway for each source of continuous excitation. If events come on top of ambient or probing data,
-    `ringdown` is the window's response to them alone.
+    `ringdown` is the window's response to them alone. A scenario with a tracker has a `course`, and one with a
+    controller that is stable without latency has a `latency_margin_s`.
     """
 
     scenario: Scenario
@@ -37,3 +42,5 @@ class Experiment:
     site: Site | None = None
     pathways: tuple[Pathway, ...] = ()
     ringdown: Recording | None = None
+    course: "Course | None" = None
+    latency_margin_s: float | None = None

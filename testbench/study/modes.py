@@ -28,6 +28,7 @@ class GridModes:
     truth: Truth
     band_hz: Sequence[float]
     notices: tuple[str, ...]
+    latency_margin_s: float | None = None
 
     @property
     def modes(self) -> tuple[TrueMode, ...]:
@@ -63,6 +64,7 @@ def modes(
         band_hz = None if band_hz is None else check_band(list(band_hz))
     except ValueError as error:
         raise InputError(f"band: {list(band_hz or ())} {error}.") from None
+    margin_s = None
     if is_scenario(source):
         from testbench.study.prepare import prepare
 
@@ -72,11 +74,14 @@ def modes(
         if experiment.site is None:
             raise InputError(f'"{source}" has no grid: its modes are the sinusoids that it lists. Give a grid.')
         grid, truth, band_hz = experiment.site.grid, experiment.truth, band_hz or scenario.analysis.band_hz
+        margin_s = experiment.latency_margin_s
     elif overrides:
         raise InputError(f'--set changes a scenario, and "{source}" is not one. Give a scenario, or leave --set out.')
     else:
         grid, truth = runs.operating_point(find_case(source, dyr), (), progress)
     notices = (*grid.notices, *truth.notices)
+    if margin_s is not None:
+        notices += (f"These are the closed loop's modes. It is stable up to a latency of {margin_s:.3f} s.",)
     for notice in notices:
         log.warning(notice)
-    return GridModes(grid, truth, band_hz or Analysis().band_hz, notices)
+    return GridModes(grid, truth, band_hz or Analysis().band_hz, notices, margin_s)

@@ -1,7 +1,9 @@
 """Make any scenario ready for trials."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+from testbench.live.course import plan_course
 from testbench.progress import Progress, silent
 from testbench.scenario.schema import Scenario
 from testbench.study.experiment import Experiment
@@ -15,11 +17,17 @@ def prepare(scenario: Scenario, progress: Progress = silent, seed: int = 0) -> E
     The seed fixes the first trial's realisation of any random excitation.
     """
     if scenario.sinusoid:
-        return synthetic_experiment(scenario, seed)
-    if scenario.pmu.buses != "optimal":
-        return simulated_experiment(scenario, progress, seed)
-    from testbench.placement.place import with_optimal_buses
-
-    placed, notices = with_optimal_buses(scenario, progress)
+        experiment = synthetic_experiment(scenario, seed)
+        return replace(experiment, course=plan_course(scenario, experiment.chain, (), lambda _: experiment.truth))
+    placed, notices = with_buses_placed(scenario, progress)
     experiment = simulated_experiment(placed, progress, seed)
     return replace(experiment, notices=(*notices, *experiment.notices))
+
+
+def with_buses_placed(scenario: Scenario, progress: Progress) -> tuple[Scenario, Sequence[str]]:
+    """With a list in place of "optimal", and any notices on it."""
+    if scenario.pmu.buses != "optimal":
+        return scenario, ()
+    from testbench.placement.place import with_optimal_buses
+
+    return with_optimal_buses(scenario, progress)

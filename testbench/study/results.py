@@ -7,6 +7,7 @@ from typing import Any
 from testbench.scoring.matching import Outcome
 from testbench.scoring.metrics import Score, Standing
 from testbench.scoring.reach import Target, Yardstick
+from testbench.scoring.tracking import TrackingScore, score_tracking
 from testbench.study.estimators import Estimator
 from testbench.study.experiment import Experiment
 
@@ -54,6 +55,12 @@ class Results:
     def failures(self) -> dict[str, int]:
         """The number of trials that failed, by estimator."""
         return {entry.estimator: entry.failures for entry in self.ranking}
+
+    @property
+    def tracking(self) -> dict[str, TrackingScore]:
+        """How each estimator did on a sliding window. Empty unless the scenario has [tracking] or [alarm]."""
+        tracks = {name: [each.tracked for each in outcomes if each.tracked] for name, outcomes in self.outcomes.items()}
+        return {name: score_tracking(name, trials) for name, trials in tracks.items() if trials}
 
     def score(self, estimator: str, mode: int) -> Score:
         """The score of one estimator on one true mode."""

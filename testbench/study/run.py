@@ -67,13 +67,13 @@ def run_trials(
         blank = without_answers(name, settings, trials, seed, progress, tell)
         outcomes: dict[str, list[Outcome]] = {estimator.name: [] for estimator in contenders}
         frames: Counter[str] = Counter()
+        course = blank.experiment.course
         for number in range(trials):
             trial = blank.experiment.chain.trial(draws := Draws(seed, number))
             frames.update(trial.frames)
             for estimator in contenders:
-                outcomes[estimator.name].append(
-                    runner.attempt(estimator, trial.window, draws, blank.yardstick, settings.scoring)
-                )
+                outcome = runner.attempt(estimator, trial.window, draws, blank.yardstick, settings.scoring)
+                outcomes[estimator.name].append(course.follow(outcome, runner, estimator, draws) if course else outcome)
             progress("Running trials", (number + 1) / trials)
     return with_answers(blank, contenders, outcomes, frames)
 

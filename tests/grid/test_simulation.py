@@ -71,8 +71,8 @@ def test_branch_currents_and_a_load_step_balance_the_power_at_each_bus():
     for bus, load in loads.items():
         position = run.grid.bus(bus)
         branches = [k for k, branch in enumerate(run.grid.branches) if str(bus) in (branch.from_bus, branch.to_bus)]
-        voltage = run.voltage_phasor(position, times)
-        leaving = voltage * np.conj(sum(run.current_phasor(position, k, times) for k in branches))
+        voltage = run.phasors([(position, None)], times)[:, 0]
+        leaving = voltage * np.conj(run.phasors([(position, k) for k in branches], times).sum(axis=1))
         assert -leaving == pytest.approx(load * np.abs(voltage / run.voltage[0, position]) ** 2, abs=1e-6)
 
 
@@ -81,7 +81,7 @@ def test_a_line_that_starts_open_can_be_closed(tmp_path):
     tables["Line"].append({**tables["Line"][4], "idx": 10, "u": 0})
     run = simulated(write_case(tmp_path, tables), trip(6, 9, 2, type="line_close"), duration_s=0.5)
     times = np.array([0.1, 0.4])
-    old, new, *rest = (run.current_phasor(8, branch, times) for branch in (4, 9, 6, 7))
+    old, new, *rest = run.phasors([(8, branch) for branch in (4, 9, 6, 7)], times).T
     assert new == pytest.approx([0, old[1]])
     assert old + new + sum(rest) == pytest.approx(0, abs=1e-6)  # Kirchhoff's law at bus 9
 

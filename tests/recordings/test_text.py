@@ -240,3 +240,63 @@ def test_damage_gives_a_recording_or_a_refusal_and_never_a_crash(tmp_path_factor
         assert 0 < data.rate < math.inf
         assert data.values.shape[1] == len(data.channels) > 0
         assert not np.isinf(data.values).any()
+
+
+@pytest.mark.parametrize("ending", ["Z", "UTC", " UTC", "+00:00"])
+def test_a_zone_may_follow_the_fraction_at_once(tmp_path, ending):
+    check(data := read(save(tmp_path, rows(clock(f"%Y-%m-%dT%H:%M:%S.%f{ending}")))))
+    assert data.origin == START.replace(tzinfo=UTC)
+
+
+def test_a_packed_clock_has_no_gap_at_the_minute(tmp_path):
+    check(read(save(tmp_path, rows(clock("%H%M%S.%f", TIME - 600)))))
+
+
+def test_signals_keep_their_own_columns_of_times(tmp_path):
+    early, late = (rows([f"{t + shift:.4f}" for t in TIME], VALUES[:, [2]], None) for shift in (0, 2))
+    data = read(
+        save(tmp_path, [["Time A", "A MW", "Time B", "B MW"], *(a + b for a, b in zip(early, late, strict=True))])
+    )
+    np.testing.assert_array_equal(data.values[:COUNT, 0], VALUES[:, 2])
+    np.testing.assert_array_equal(data.values[2 * RATE :, 1], VALUES[:, 2])
+
+
+def test_tags_that_follow_each_other_stay_apart(tmp_path):
+    body = [[f"{t:.4f}", "AB"[k >= 300], str(VALUES[k, 2])] for k, t in enumerate(TIME)]
+    data = read(save(tmp_path, [["Time", "Tag", "Value"], *body]))
+    assert (~np.isnan(data.values)).sum(axis=0).tolist() == [300, 300]
+
+
+@pytest.mark.parametrize("parts", [("V1_r", "V1_i"), ("V Pr", "V Pi"), ("V re", "V im")])
+def test_rectangular_parts_become_a_magnitude(tmp_path, parts):
+    phasor = VALUES[:, 1] * np.exp(2j * np.pi * 0.1 * TIME)
+    data = read(save(tmp_path, rows(values=np.column_stack([phasor.real, phasor.imag]), header=["Time", *parts])))
+    np.testing.assert_allclose(data.values[:, 0], VALUES[:, 1])
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "other", "lost"),
+    [
+        ("Quality", "0", "1", True),
+        ("Good", "True", "False", True),
+        ("Questionable", "False", "True", True),
+        ("Event Flag", "0", "1", False),
+        ("Line 7 Status", "Closed", "Open", False),
+        ("Time Quality", "0", "4", False),
+    ],
+)
+def test_a_flag_loses_rows_only_if_it_says_that_they_are_bad(tmp_path, name, good, other, lost):
+    header, *body = rows()
+    table = [[*header, name], *([*row, other if 100 <= k < 460 else good] for k, row in enumerate(body))]
+    check(read(save(tmp_path, table)), without(VALUES, slice(100, 460)) if lost else VALUES)
+
+
+def test_a_signal_whose_name_speaks_of_quality_is_a_signal_and_a_footer_is_none(tmp_path):
+    table = rows(clock("%Y-%m-%d %H:%M:%S.%f"), header=["Time", "Frequency", "Power Quality Meter Voltage", "Stat 1 P"])
+    check(read(save(tmp_path, [*table, ["Average", "50", "400", "1200"], ["600 rows exported"]])))
+
+
+def test_a_tripped_lines_power_stays_zero(tmp_path):
+    values = VALUES.copy()
+    values[400:, 2] = 0
+    check(read(save(tmp_path, rows(values=values))), values)

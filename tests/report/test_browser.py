@@ -7,8 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
+import exports
 import testbench
-from exports import rows, save
 from modemeter import Mode
 from support import WSCC9, case_tables, placed_anywhere, quick, scenario, tap, write_case
 from testbench.report.answer import headline
@@ -145,7 +145,9 @@ def test_a_sweeps_page_draws_everything_and_keeps_names_as_text(browser, tmp_pat
 
 def test_a_recordings_page_draws_everything_and_keeps_its_names_as_text(browser, tmp_path):
     header = ("Time", "Frequency", f"{HOSTILE} A MW", f"{HOSTILE} B MW")
-    found = testbench.estimate(save(tmp_path, rows(header=header), separator="\t"), ["auto", "matrix-pencil"])
+    found = testbench.estimate(
+        exports.save(tmp_path, exports.rows(header=header), separator="\t"), ["auto", "matrix-pencil"]
+    )
     page = opened(browser, found, tmp_path / "out")
     assert "0.600 Hz" in page.locator("#answer").inner_text()
     assert f"{HOSTILE} A MW" in page.locator("body").inner_text()

@@ -6,6 +6,7 @@ import pytest
 from testbench import InputError, Scenario, load_scenario
 from testbench.scenario.events import EVENT_TYPES
 from testbench.scenario.excitation import EXCITATIONS
+from testbench.scenario.live import LIVE
 from testbench.scenario.load import builtin_scenarios, to_toml
 from testbench.scenario.overrides import parse_overrides
 from testbench.scenario.sinusoids import Sinusoid
@@ -117,7 +118,7 @@ def test_the_manual_names_every_key():
     tables = [type(field.default) for field in Scenario.model_fields.values() if hasattr(field.default, "model_dump")]
     keys = {
         key
-        for table in (Scenario, Sinusoid, *tables, *EVENT_TYPES.values(), *EXCITATIONS.values())
+        for table in (Scenario, Sinusoid, *tables, *EVENT_TYPES.values(), *EXCITATIONS.values(), *LIVE.values())
         for key in table.model_fields
     }
     assert sorted(key for key in keys if f"`{key}`" not in manual and f"[{key}]" not in manual) == []

@@ -210,7 +210,9 @@ def test_each_built_in_ringdown_has_its_strongest_mode_found(name):
     assert results.truth[strongest].floor_damping < 0.002
 
 
-@pytest.mark.parametrize("name", [name for name in builtin_scenarios() if testbench.load_scenario(name).stationary])
+@pytest.mark.parametrize(
+    "name", [name for name in builtin_scenarios() if testbench.load_scenario(name).engine == "linear"]
+)
 def test_each_built_in_stationary_scenario_has_its_inter_area_modes_in_reach(name):
     results = testbench.run(name, ["ssi"], trials=5)
     assert results.notices == ()

@@ -42,6 +42,7 @@ class Wishes:
     fixed_end: bool
     max_order: int
     outliers: float | None
+    wary: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def decide(record: Record, wishes: Wishes, switchings: list[Switching] | None = 
         return _steady(record, switchings, wishes, _TOLD)
     swing = _swing(record, switchings, wishes)
     may_be_steady = wishes.kind == "auto" and record.duration_s * record.top_hz > LONG_CYCLES
-    if may_be_steady and not swing.stands_out:
+    if (may_be_steady or (wishes.wary and wishes.kind == "auto" and not swing.switched)) and not swing.stands_out:
         why = f"no swing stands out: the largest has {swing.contrast:.2g} times the usual power"
         return _steady(record, switchings, wishes, why)
     if may_be_steady and swing.sustained:

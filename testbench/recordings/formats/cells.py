@@ -115,7 +115,8 @@ def _readers(
         for column in cells
     ]
     numeric = [
-        not is_label(name, hints.kinds) and _holds_numbers(sample) for name, sample in zip(names, samples, strict=True)
+        not is_label(name, hints.kinds, sample) and _holds_numbers(sample)
+        for name, sample in zip(names, samples, strict=True)
     ]
     samples = [sample if wanted else [] for sample, wanted in zip(samples, numeric, strict=True)]
     marks = [hints.decimal or _decimal_mark(sample) for sample in samples]
@@ -123,6 +124,11 @@ def _readers(
     usual = seen.pop() if len(seen) == 1 else None
     guessed = False
     for name, sample, mark, wanted in zip(names, samples, marks, numeric, strict=True):
+        if not mark and usual and (other := [cell for cell in sample if ".,".replace(usual, "") in cell]):
+            notices.append(
+                f'"{other[0]}" in the column "{name}" is read as thousands, since other columns have the decimal mark '
+                f'"{usual}". If it has decimals, the column is 1000 times too large, which changes no mode.'
+            )
         if not (mark := mark or usual) and (commas := [cell for cell in sample if "," in cell]):
             if any(cell.lstrip("+-").isdecimal() and len(cell.lstrip("+-")) == 3 for cell in sample):
                 raise InputError(

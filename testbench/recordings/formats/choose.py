@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
+from testbench.c37118.capture import MAGIC as CAPTURES
 from testbench.errors import InputError
+from testbench.recordings.formats.captures import read_capture
 from testbench.recordings.formats.comtrade_files import beside, is_cff, read_comtrade
 from testbench.recordings.formats.delimited import read_delimited
 from testbench.recordings.formats.encoding import head_of
@@ -18,6 +20,7 @@ _MAGIC = {
     b"MATLAB 7.3": read_matlab,
     b"PK\x03\x04": read_workbook,
     b"\xd0\xcf\x11\xe0": read_workbook,
+    **dict.fromkeys(CAPTURES, read_capture),
 }
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import comtrade
 import numpy as np
 
+from modemeter import DEFAULT_BAND_HZ
 from modemeter.arrays import Floats
 from testbench.errors import InputError, at
 from testbench.files import read_bytes
@@ -59,7 +60,9 @@ def read_comtrade(path: Path, hints: Hints) -> Table:
 
     ids = [channel.name.strip() for channel in cfg.analog_channels]
     names = [
-        " ".join(filter(None, (c.ccbm.strip(), name, c.ph.strip()))) if not name or ids.count(name) > 1 else name
+        " ".join(filter(None, (c.ccbm.strip(), name, c.ph.strip())))
+        if not name or ids.count(name) > 1 or c.ph.strip().lower() in ("pr", "pi")
+        else name
         for name, c in zip(ids, cfg.analog_channels, strict=True)
     ]
     columns = [
@@ -73,7 +76,8 @@ def read_comtrade(path: Path, hints: Hints) -> Table:
     table = Table(columns, rows_from_one(len(number)), f"COMTRADE {cfg.rev_year}, {form}", "sample", stamps)
     rates, ends = np.array(cfg.sample_rates).T
     if rates.min() > 0 and np.ptp(rates):
-        table.rate, table.several_rates = float(rates[(np.diff(ends, prepend=0) / rates).argmax()]), True
+        covering = (rates > 2 * DEFAULT_BAND_HZ[1]) | (rates == rates.max())
+        table.rate, table.several_rates = float(rates[(covering * np.diff(ends, prepend=0) / rates).argmax()]), True
     table.notices = notices
     return table
 
@@ -107,11 +111,17 @@ def _configuration(text: str) -> Any:
     # The package wants a fraction on every second, and four digits in the year.
     lines = [re.sub(r"^(\s*[\d/]+\s*,\s*\d+:\d+:\d+)\s*$", r"\1.0", line) for line in lines]
     lines = [re.sub(r"^(\d+/\d+/)(\d\d),", lambda m: f"{m[1]}{19 + (m[2] < '70')}{m[2]},", line) for line in lines]
+    if re.search(r",\s*(1999|2001|2013)", lines[0]):  # some put the month first, as the 1991 form does
+        dates = [k for k, line in enumerate(lines) if re.match(r"\d+/\d+/\d+,", line)]
+        if any(int(lines[k].split("/")[1]) > 12 for k in dates):
+            lines = [re.sub(r"^(\d+)/(\d+)/", r"\2/\1/", line) if k in dates else line for k, line in enumerate(lines)]
     cfg, source = comtrade.Cfg(ignore_warnings=True), io.StringIO("\n".join(lines) + "\n")
     try:
         cfg._read_io(source)  # `read` takes text too, but would not tell the line
         if cfg.ft.upper() not in ("ASCII", *BINARY_TYPES) or not cfg.sample_rates:
             raise ValueError(f'the data type "{cfg.ft}" is not known')
+        if not all(0 <= number < 1e12 for number in (cfg.timemult, *(rate for rate, _ in cfg.sample_rates))):
+            raise ValueError("a rate or the multiplier of the stamps is negative or infinite")
     except (ValueError, TypeError, IndexError, OverflowError) as error:
         line = source.getvalue().count("\n", 0, source.tell())
         raise InputError(
@@ -187,6 +197,11 @@ def _seconds(cfg: Any, number: Floats, stamp: Floats, notices: list[str]) -> tup
             notices.append("The stamps of the samples contradict the stated rate, which is the one that is used.")
         elif len(rates) == 1 and ratios.max() > 1.5:
             return by_stamp - by_stamp[0], "the stamps of the samples"
+        elif abs(np.ptp(by_stamp) - seconds[-1]) > 0.002 * seconds[-1] + steps.max():
+            notices.append(
+                f"The stamps span {np.ptp(by_stamp):.5g} s, and the stated rate, which is used, gives "
+                f"{seconds[-1]:.5g} s. If the stamps are right, give --time none and their --rate."
+            )
     return seconds, "the rate in the configuration"
 
 

@@ -64,7 +64,10 @@ def find_header(head: Sequence[Row], line_word: str = "line") -> Header:
 def _is_data(cells: list[str], steady: list[int], width: int) -> bool:
     if 2 * len(cells) <= width or not any(map(is_value, cells)):
         return False
-    return all(is_value(cells[k]) or is_nothing(cells[k]) for k in steady if k < len(cells))
+    fit = [is_value(cells[k]) or is_nothing(cells[k]) for k in steady if k < len(cells)]
+    return all(fit) or (
+        len(fit) > 2 and fit.count(False) == 1 and is_value(cells[0])
+    )  # one spoilt cell makes no header
 
 
 def _header_rows(above: list[Row], example: list[str], used: list[int], line_word: str) -> list[list[str]]:
@@ -134,7 +137,11 @@ def data_block(rows: Iterable[Row], header: Header, notices: list[str], line_wor
             filled = _trimmed([" ".join(cell.split()) for cell in cells])
             if not filled or filled in header.rows:
                 continue
-            if len(filled) == 1 < width and not is_value(filled[0]) and re.match(r"[^\d+-]", filled[0]):
+            if (
+                len(filled) == 1 < width
+                and not is_value(filled[0])
+                and re.match(r"[^\d+-]|\d+ [^\W\d]{3,} [^\W\d]", filled[0])
+            ):
                 if not any(notice.startswith("Remarks") for notice in notices):
                     notices.append(f"Remarks among the data are passed over, the first on {line_word} {line}.")
                 continue

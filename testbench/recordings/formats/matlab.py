@@ -28,20 +28,28 @@ def read_matlab(path: Path, hints: Hints) -> Table:
     lists = {name: value for name, value in variables.items() if isinstance(value, list)}
     if not (arrays := {name: value for name, value in arrays.items() if value.size > 1}):
         raise InputError(
-            "it holds no vector or matrix of numbers. A table or a timeseries is closed to other programs: "
-            "save its arrays, or use writetable."
+            "it holds no vector or matrix of numbers. Of a table, a timeseries or a cell array, "
+            "save the arrays, or use writetable."
         )
     rows = _length(arrays, hints.sheet)
     columns = [Column(name, text=pa.array(texts)) for name, texts in lists.items() if len(texts) == rows]
     for name, array in arrays.items():
         if rows in array.shape and (not hints.sheet or name.startswith(hints.sheet) or is_time_name(name)):
-            columns += _columns(name, array if len(array) == rows else array.T, lists)
+            own = list(_columns(name, array if len(array) == rows else array.T, lists))
+            if sum(other.shape == array.shape for other in arrays.values()) > 1 and array.ndim > 1:
+                for column in (column for column in own if not column.name.startswith(name)):
+                    column.name += f" {name}"  # one list of stations serves several quantities
+            columns += own
     check_size(rows, len(columns))
     for column, name in zip(columns, distinct([column.name for column in columns]), strict=True):
         column.name = name
     others = [name for name, array in arrays.items() if rows not in array.shape and max(array.shape) >= 16]
     notices = [f"{listing(others, 5)}: left out for another length. Choose with --sheet."] if others else []
-    return Table(columns, rows_from_one(rows), "MAT", "row", rate=_rate(variables), notices=notices)
+    if deep := [name for name, value in variables.items() if isinstance(value, np.ndarray) and value.ndim > 2]:
+        notices.append(f"{listing(deep, 5)}: left out for having more than two dimensions. Reshape them.")
+    rates = list(_rates(variables))  # of those that disagree, one may be the mains frequency
+    rate = rates[0] if rates and np.ptp(rates) < 1e-3 * rates[0] else None
+    return Table(columns, rows_from_one(rows), "MAT", "row", rate=rate, notices=notices)
 
 
 def _load(path: Path) -> dict[str, Any]:
@@ -115,11 +123,10 @@ def _columns(name: str, array: np.ndarray, lists: dict[str, list[str]]) -> Itera
             yield Column(title, values.astype(float), labels=labels)
 
 
-def _rate(variables: dict[str, Any]) -> float | None:
+def _rates(variables: dict[str, Any]) -> Iterator[float]:
     for name, value in variables.items():
         if isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "iuf" and 0 < value < math.inf:
             if re.fullmatch(_RATE, last := name.rpartition(".")[2].lower()):
-                return float(value)
+                yield float(value)
             if re.fullmatch(_STEP, last):
-                return 1 / float(value)
-    return None
+                yield 1 / float(value)

@@ -16,6 +16,7 @@ from testbench.report.data import FORMAT_VERSION
 
 MAX_FILE_MB = 50
 _DAMPINGS = ("sigma", "damping_ratio", "damping_percent")
+_EMPTY = ("", "none", "null", "na", "n/a", "nan")
 _NEEDED = f"Each mode needs frequency_hz, and one of {listing(_DAMPINGS)}."
 
 Row = dict[str, Any]
@@ -40,8 +41,10 @@ def read_entries(path: Path, files: Sequence[str]) -> list[Entry]:
             raise InputError(f"it is empty. {_NEEDED}")
         for place, row in _from_json(text) if text[0] in "[{" else _from_csv(text):
             with at(place):
-                row = {key.strip().lower(): value for key, value in row.items() if value not in (None, "")}
-                failure = str(row["failure"]) if row.get("failure") else None
+                row = {key.strip().lower(): value for key, value in row.items() if str(value).lower() not in _EMPTY}
+                failure = (
+                    None if str(row.get("failure", 0)).lower() in ("0", "0.0", "false", "no") else str(row["failure"])
+                )
                 entries.append(Entry(str(row.get("estimator", path.stem)), _trial(row, files), _mode(row), failure))
     return entries or [Entry(path.stem, 0, None, None)]
 
@@ -130,7 +133,12 @@ def _mode(row: Row) -> Mode | None:
     mode = Mode(
         complex(sigma, omega),
         frequency_interval=_interval(row, "frequency_interval", "frequency_{}_hz"),
-        damping_interval=_interval(row, "damping_interval", "damping_{}"),
+        damping_interval=_interval(
+            row,
+            "damping_interval",
+            "damping_{}",
+            0.01 if "damping_percent" in given and "damping_ratio" not in given else 1,
+        ),
         forced=str(row.get("forced")).lower() in ("true", "1", "1.0", "yes"),
     )
     if omega and abs(mode.damping_ratio - ratio) > 0.002 + 0.1 * abs(ratio):
@@ -141,7 +149,7 @@ def _mode(row: Row) -> Mode | None:
     return mode
 
 
-def _interval(row: Row, pair: str, column: str) -> tuple[float, float] | None:
+def _interval(row: Row, pair: str, column: str, scale: float = 1) -> tuple[float, float] | None:
     """JSON has null for an end that is infinite."""
     ends = row.get(pair) or [row.get(column.format(end), "nan") for end in ("low", "high")]
     if not isinstance(ends, list) or len(ends) != 2:
@@ -153,7 +161,7 @@ def _interval(row: Row, pair: str, column: str) -> tuple[float, float] | None:
         return None
     if not low <= high:
         raise InputError(f"{pair} should be two numbers, the lower first.")
-    return low, high
+    return scale * low, scale * high
 
 
 def _number(cell: Any, name: str) -> float:

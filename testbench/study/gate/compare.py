@@ -19,7 +19,8 @@ _FLIPS = 0.02  # of the trials
 _COUNTS = ("failures", "invented_unstable", "wrong_verdicts", "spurious")
 
 TOLERANCE = (
-    f"On the same trials, an RMSE or the loss may grow by {_GROWTH:.0%}, and a bias by {_GROWTH:.0%} of the RMSE. "
+    f"On the same trials, an RMSE, a delay or the loss may grow by {_GROWTH:.0%}, and a bias by {_GROWTH:.0%} "
+    "of the RMSE. "
     f"A count of misses, spurious modes or failures that was 0 must stay 0. Any other may grow by {_FLIPS:.0%} of the "
     "trials, or by one, since rounding can tip a trial that is on the edge. An estimator with a spurious mode for each "
     "trial is fitting noise, where rounding changes many answers, so it is also allowed what chance would do."
@@ -77,6 +78,15 @@ def _beyond(old: Figures, new: Figures, trials: int) -> Iterator[tuple[str, Mode
         # Errors are over the trials that found the mode, so they say little of a rare one.
         if 2 * was.found >= trials and now.found:
             limits += [(name, was, *values) for name, values in _errors(was, now, growth, slack).items()]
+    if old.tracking and new.tracking:
+        for name in ("missed_alarms", "false_alarms"):
+            before, after = getattr(old.tracking, name), getattr(new.tracking, name)
+            limits.append((name, None, before, after, most(before)))
+        for name in ("track_damping_rmse", "first_estimate_s", "alarm_delay_s"):
+            if None not in (pair := (getattr(old.tracking, name), getattr(new.tracking, name))):
+                limits.append((name, None, *pair, pair[0] * (1 + growth) + _FLOORS["damping"]))
+        lost = 1 - old.tracking.track_found, 1 - new.tracking.track_found
+        limits.append(("track_missed", None, *lost, lost[0] + _FLIPS + growth * min(lost[0], 1 - lost[0])))
     return (limit for limit in limits if abs(limit[3]) > limit[4])
 
 
@@ -105,10 +115,10 @@ def unmet(estimator: str, scenario: str, rows: "pd.DataFrame", require: Require)
     failure = str(whole.failure) if whole.failures else ""
     values = {"loss": whole.loss, "spurious": whole.spurious}
     values |= {name: whole[name] / whole.trials for name in ("failures", "invented_unstable")}
-    for name in (name for name in values if values[name] > limits.get(name, float("inf"))):
-        yield Finding(
-            "requirement", estimator, scenario, name, now=float(values[name]), limit=limits[name], reason=failure
-        )
+    values |= {name: whole[name] for name in ("first_estimate_s", "alarm_delay_s", "missed_alarms", "false_alarms")}
+    for name in (name for name in values if name in limits and not values[name] <= limits[name]):
+        now = None if math.isnan(values[name]) else float(values[name])
+        yield Finding("requirement", estimator, scenario, name, now=now, limit=limits[name], reason=failure)
     if not (names := [name for name in limits if name not in values]):
         return
     chosen = rows[rows["mode"].isin([mode - 1 for mode in require.modes]) if require.modes else rows["in_reach"]]

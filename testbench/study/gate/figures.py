@@ -25,6 +25,17 @@ class ModeFigures(Table):
     held: Count | None = None
 
 
+class TrackFigures(Table):
+    """On a sliding window. The alarms are totals, and the others means over the trials that have them."""
+
+    track_found: NotNegative
+    track_damping_rmse: NotNegative | None
+    first_estimate_s: NotNegative | None
+    alarm_delay_s: NotNegative | None
+    missed_alarms: Count
+    false_alarms: Count
+
+
 class Figures(Table):
     """`loss` is a mean. `spurious` counts modes, and the others trials."""
 
@@ -34,6 +45,7 @@ class Figures(Table):
     invented_unstable: Count
     wrong_verdicts: Count
     modes: list[ModeFigures]
+    tracking: TrackFigures | None = None
 
 
 def figures_of(sweep: "Sweep") -> dict[str, dict[str, Figures]]:
@@ -46,6 +58,7 @@ def figures_of(sweep: "Sweep") -> dict[str, dict[str, Figures]]:
             spurious=round(whole.spurious * whole.trials),
             **{name: int(whole[name]) for name in ("failures", "invented_unstable", "wrong_verdicts")},
             modes=[_of_mode(row) for row in rows[rows["in_reach"]].itertuples()],
+            tracking=None if _rounded(whole.track_found) is None else _of_track(whole),
         )
     return found
 
@@ -59,6 +72,11 @@ def _of_mode(row: Any) -> ModeFigures:
         **{name: _rounded(getattr(row, name)) for name in ("damping_bias", "damping_rmse", "frequency_rmse_hz")},
         held=None if _rounded(row.damping_coverage) is None else round(row.damping_coverage * found),
     )
+
+
+def _of_track(row: Any) -> TrackFigures:
+    figures: dict[str, Any] = {name: _rounded(row[name]) for name in TrackFigures.model_fields}
+    return TrackFigures(**figures | {name: round(row[name] * row.trials) for name in ("missed_alarms", "false_alarms")})
 
 
 def _rounded(value: float) -> float | None:

@@ -7,12 +7,14 @@ if TYPE_CHECKING:
     from modemeter import Mode
     from testbench.scoring.matching import Outcome
     from testbench.scoring.reach import Target, Yardstick
+    from testbench.scoring.tracking import Tracked
 
 Columns = dict[str, list[Any]]
 
 _ERRORS = ("frequency_hz", "damping_ratio", "sigma", "frequency_error_hz", "damping_error")
 _ENDS = ("frequency_low_hz", "frequency_high_hz", "damping_low", "damping_high")
 _TRUE = ("true_frequency_hz", "true_damping_ratio", "true_sigma", "bound_frequency_hz", "bound_damping")
+TRACKED = ("track_found", "track_damping_rmse", "first_estimate_s", "alarm_delay_s", "missed_alarms", "false_alarms")
 TYPES = {
     "trial": "int64",
     "mode": "int64",
@@ -28,6 +30,7 @@ TYPES = {
     "invented_unstable": "bool",
     "failure": "string",
     "seconds": "float64",
+    **dict.fromkeys(TRACKED, "float64"),
 }
 
 
@@ -51,10 +54,18 @@ def outcome_columns(first: int, outcomes: Sequence["Outcome"], yardstick: "Yards
             "spurious": len(outcome.spurious),
             "failure": outcome.failure and outcome.failure.encode(errors="replace").decode(),
             **{name: getattr(outcome, name) for name in ("loss", "wrong_verdict", "invented_unstable", "seconds")},
+            **(_of_track(outcome.tracked) if outcome.tracked else {}),
         }
         pairs = enumerate(zip(yardstick.targets, outcome.matched, strict=True))
         rows += [whole | {"mode": k} | _of_mode(*pair) for k, pair in pairs] or [whole]
     return {name: [row.get(name) for row in rows] for name in TYPES}
+
+
+def _of_track(tracked: "Tracked") -> dict[str, float | None]:
+    from testbench.scoring.tracking import rms
+
+    figures = (tracked.found, rms(tracked.damping_error), *(getattr(tracked, name) for name in TRACKED[2:]))
+    return dict(zip(TRACKED, figures, strict=True))
 
 
 def _of_mode(target: "Target", mode: "Mode | None") -> dict[str, Any]:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from testbench.study.sweep.rows import TRACKED
+
 _KEYS = ["condition", "estimator", "mode"]
 _SAME = ["in_reach", "true_frequency_hz", "true_damping_ratio", "bound_frequency_hz", "bound_damping"]
 _MEANS = ["detected", "loss", "relative_loss", "missed", "spurious"]
@@ -30,6 +32,7 @@ def summarise(pieces: Iterable[pa.Table]) -> pd.DataFrame:
             "loss_error": _standard_error(sums["loss"], sums["loss²"], trials),
             "relative_loss_error": _standard_error(sums["relative_loss"], sums["relative_loss²"], trials),
             "seconds": np.exp(sums["log seconds"] / trials),
+            **{name: sums[name] / sums[f"with {name}"].where(sums[f"with {name}"] > 0) for name in TRACKED},
         }
     )
 
@@ -45,6 +48,8 @@ def _terms(rows: pd.DataFrame) -> pd.DataFrame:
         "failures": rows["failure"].notna(),
         "wrong_verdicts": rows["wrong_verdict"],
         "log seconds": np.log(rows["seconds"].clip(lower=1e-9)),
+        **{name: rows[name] for name in TRACKED},
+        **{f"with {name}": rows[name].notna() for name in TRACKED},
     }
     frame = rows[[*_KEYS, *_SAME, *_MEANS, "invented_unstable", "failure"]].assign(**terms)
     return frame.assign(**{f"{name}²": frame[name] ** 2 for name in ("frequency", "damping", "loss", "relative_loss")})

@@ -11,6 +11,7 @@ import cloudpickle
 
 from testbench.errors import BenchError, InputError, RunError
 from testbench.grid.cache import remembering
+from testbench.live.course import Course
 from testbench.pmu.chain import Chain
 from testbench.pmu.randomness import Draws
 from testbench.pmu.recording import Recording
@@ -62,7 +63,7 @@ def make_ready(
         else:
             notices = [*experiment.notices, *scoring_notices(experiment, yardstick, assumed)]
             about = {"truth": describe_truth(yardstick), "stationary": yardstick.stationary, "notices": notices}
-            setup = cloudpickle.dumps((experiment.chain, yardstick, scenario.scoring))
+            setup = cloudpickle.dumps((experiment.chain, yardstick, scenario.scoring, experiment.course))
         return Ready(key, about, setup, b"" if simulations.keys() == known.keys() else pickle.dumps(simulations))
 
 
@@ -99,6 +100,7 @@ class _Desk:
     chain: Chain
     yardstick: Yardstick
     rules: Scoring
+    course: Course | None
 
     def __init__(self) -> None:
         self.runner, self.key, self.seed = Runner(quiet=True, most=2), "", 0
@@ -108,7 +110,7 @@ class _Desk:
 
     def turned_to(self, ready: Ready, seed: int) -> "_Desk":
         if ready.key != self.key:
-            self.chain, self.yardstick, self.rules = pickle.loads(ready.setup)
+            self.chain, self.yardstick, self.rules, self.course = pickle.loads(ready.setup)
             self.key, self.seed = ready.key, seed
             self.windows.clear()
         return self
@@ -133,7 +135,8 @@ class _Desk:
             window = self.chain.trial(draws).window
             if len(self.windows) < min(_KEPT_MB * 1e6 / self.chain.clean.values.nbytes, 500):
                 self.windows[number] = window
-        return self.runner.attempt(estimator, window, draws, self.yardstick, self.rules)
+        outcome = self.runner.attempt(estimator, window, draws, self.yardstick, self.rules)
+        return self.course.follow(outcome, self.runner, estimator, draws) if self.course else outcome
 
 
 _desk = _Desk()

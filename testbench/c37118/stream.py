@@ -1,0 +1,94 @@
+"""Follow one stream: its configuration as it changes, and the samples in its data frames."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from modemeter.arrays import Floats, Indices
+from testbench.c37118.config import LAST_FRAGMENT, read_config
+from testbench.c37118.data import CHANGING, Layout
+from testbench.c37118.frames import BadFrame, Frame, Kind
+
+_LONGEST_CONFIG = 4_000_000  # bytes, in the fragments of a CFG-3
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One data frame. Its stamp is `soc` seconds since 1970 and a `fraction` of one."""
+
+    layout: Layout
+    soc: int
+    fraction: float
+    values: Floats
+    statuses: Indices
+
+
+class Stream:
+    """`stale` says that the configuration is missing or out of date, so that a client should ask for it.
+
+    If nobody `can_ask`, frames are read by the old one for as long as they fit it.
+    """
+
+    def __init__(self, counts: Counter[str], can_ask: bool = True) -> None:
+        self.counts, self.can_ask, self.stale, self.header = counts, can_ask, True, ""
+        self.layout: Layout | None = None
+        self._fragments, self._next, self._changing = b"", 0, False
+
+    def take(self, frames: list[Frame]) -> Iterator[Sample]:
+        for frame in frames:
+            try:
+                if frame.kind == Kind.DATA:
+                    yield from self._data(frame)
+                elif frame.kind == Kind.HEADER:
+                    self.header = frame.body.decode(errors="replace")
+                elif frame.kind == Kind.CFG3:
+                    self._fragment(frame)
+                # CFG-1 lists what a device could send, so it serves only where there is no other.
+                elif frame.kind == Kind.CFG2 or (frame.kind == Kind.CFG1 and not (self.layout or self.can_ask)):
+                    self._configure(frame, frame.body)
+            except BadFrame:
+                self.counts["bad_frames"] += 1
+
+    def _data(self, frame: Frame) -> Iterator[Sample]:
+        layout = self.layout
+        if layout and frame.id != layout.config.id:
+            self.counts["other_streams"] += 1
+            return
+        if layout and len(frame.body) == layout.size:
+            values, statuses = layout.decode(frame.body)
+            # A station raises this flag before a change, and lowers it when that has been made.
+            changing = bool((statuses & CHANGING).any())
+            self.stale, self._changing = self.stale or (self._changing and not changing), changing
+            if frame.fraction > layout.config.time_base:
+                raise BadFrame("the fraction of its stamp is over a second")
+            if not (self.stale and self.can_ask):
+                self.counts["frames"] += 1
+                yield Sample(layout, frame.soc, frame.fraction / layout.config.time_base, values, statuses)
+                return
+        self.stale = True
+        self.counts["without_configuration"] += 1
+
+    def _fragment(self, frame: Frame) -> None:
+        number, expected = int.from_bytes(frame.body[:2]), self._next
+        self._fragments = (self._fragments if number > 1 else b"") + frame.body[2:]
+        self._next = number + 1 if 0 < number < LAST_FRAGMENT else 0
+        if (number > 1 and (not expected or number not in (expected, LAST_FRAGMENT))) or len(
+            self._fragments
+        ) > _LONGEST_CONFIG:
+            self._fragments, self._next = b"", 0
+            raise BadFrame("a fragment of the configuration is missing")
+        if not self._next:
+            self._configure(frame, self._fragments)
+
+    def _configure(self, frame: Frame, body: bytes) -> None:
+        layout = Layout(read_config(frame.kind, frame.id, body))
+        self.stale = False
+        if not self.layout or not _alike(layout, self.layout):
+            self.counts["configuration_changes"] += bool(self.layout)
+            self.layout = layout
+
+
+def _alike(one: Layout, other: Layout) -> bool:
+    clocks = ((each.config.id, each.config.time_base, each.config.data_rate, each.size) for each in (one, other))
+    forms = ([station.format for station in each.config.stations] for each in (one, other))
+    return len(set(clocks)) == 1 and next(forms) == next(forms) and one.fields == other.fields

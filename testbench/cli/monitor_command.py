@@ -1,0 +1,95 @@
+"""`testbench monitor`."""
+
+import argparse
+import math
+import signal
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from testbench.cli.common import add_band, add_estimators, add_json, check_out, print_json, tell_report, working
+from testbench.cli.estimate_command import add_channels
+from testbench.cli.reading import add_hints, hints_of
+
+if TYPE_CHECKING:
+    from testbench.cli.common import Commands
+
+# Each option's table and key in a scenario, and its help.
+_SETTINGS = {
+    "window": ("tracking", "window_s", "the sliding window, in seconds (default 120)"),
+    "step": ("tracking", "step_s", "seconds between estimates (default 1)"),
+    "threshold": ("alarm", "damping", "the damping ratio under which it alarms, as a fraction (default 0.03)"),
+    "short_window": ("alarm", "short_window_s", "the window while a mode is under it (default 20)"),
+    "persistence": ("alarm", "persistence_s", "seconds for which it must stay there (default 3)"),
+    "votes": ("alarm", "votes", "how many of the estimators must agree (default 1)"),
+}
+
+
+def register(commands: "Commands") -> None:
+    summary = "follow the modes of a stream or a recording as they change, and raise alarms"
+    parser = commands.add_parser("monitor", help=summary, description=summary)
+    parser.add_argument("source", metavar="SOURCE", help="HOST:PORT, udp://HOST:PORT, a recording or a pcap")
+    parser.add_argument("--id", type=int, default=1, metavar="N", help="the stream's ID code (default 1)")
+    add_estimators(parser)
+    add_channels(parser)
+    add_band(parser)
+    for name, (_, _, text) in _SETTINGS.items():
+        parser.add_argument(
+            f"--{name.replace('_', '-')}", type=int if name == "votes" else float, metavar="X", help=text
+        )
+    parser.add_argument(
+        "--duration", type=float, default=math.inf, metavar="S", help="stop after so many seconds of data"
+    )
+    parser.add_argument(
+        "--retry", type=float, default=30.0, metavar="S", help="give a silent stream up after this (default 30, or inf)"
+    )
+    parser.add_argument(
+        "--speed", type=float, default=math.inf, metavar="X", help="play a file at so many times real time"
+    )
+    parser.add_argument("--log", type=Path, metavar="FILE", help="add a line of JSON for each step")
+    parser.add_argument("--save", type=Path, metavar="FILE", help="save the stream as CSV")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="write report.html and results.json here at the end")
+    add_json(parser)
+    add_hints(parser)
+    parser.set_defaults(execute=execute)
+
+
+def execute(options: argparse.Namespace) -> None:
+    from testbench.live.monitor import monitor
+    from testbench.report import monitor as words
+    from testbench.report import terminal
+    from testbench.report.monitor_screen import showing
+
+    check_out(options.out)
+    tables: dict[str, dict[str, float]] = {"tracking": {}, "alarm": {}}
+    for name, (table, key, _) in _SETTINGS.items():
+        if (value := getattr(options, name)) is not None:
+            tables[table][key] = value
+    if threading.current_thread() is threading.main_thread():  # a service is stopped as by Ctrl-C, and loses nothing
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with working(bar=False), showing() as show:
+        watched = monitor(
+            options.source,
+            options.estimator,
+            id=options.id,
+            channels=options.channel,
+            reference=options.reference,
+            band_hz=options.band,
+            tracking=tables["tracking"],
+            alarm=tables["alarm"],
+            duration_s=options.duration,
+            retry_s=options.retry,
+            speed=options.speed,
+            log=options.log,
+            save=options.save,
+            callback=show,
+            **hints_of(options),
+        )
+    if options.json:
+        print_json(watched.to_dict())
+    else:
+        terminal.say(watched.source, "bold")
+        terminal.say(words.setting(watched))
+        for shown in (words.mode_table(watched), words.alarm_table(watched)):
+            terminal.show(shown)
+    tell_report(lambda folder: watched.save(folder, options.typed), options.out)

@@ -1,0 +1,118 @@
+"""The bench as a HELICS federate: it publishes what the PMUs have delivered, and subscribes to set-points."""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from testbench.errors import InputError, RunError, at, choices
+from testbench.grid.layout import Grid
+from testbench.live.arrived import Arrived
+from testbench.live.controls import Controls
+from testbench.live.lockstep import errors_of, stepped_setup
+from testbench.live.loop import LoopResult, run_loop, signals_in_loop
+from testbench.pmu.randomness import Draws
+from testbench.progress import Progress, silent
+from testbench.scenario.load import label, load_scenario
+from testbench.scenario.schema import Scenario
+from testbench.study.run import check_trials
+
+ANSWER_S = 1e-4
+"""How far past a frame's time the bench asks for, so that the answers to that frame are there when it acts."""
+_KINDS = ("vref", "power", "load", "line")
+
+
+def federate(
+    scenario: str | Path | Scenario,
+    setpoints: Mapping[str, str] | None = None,
+    *,
+    broker: str | None = None,
+    port: int = 23404,
+    federates: int = 2,
+    name: str = "bench",
+    seed: int = 0,
+    overrides: Mapping[str, Any] | None = None,
+    progress: Progress = silent,
+) -> LoopResult:
+    """Run the lock-step loop in a federation. Each signal is published as "NAME/SIGNAL" after each frame's time.
+
+    `setpoints` maps "vref:GENERATOR", "power:GENERATOR", "load:BUS" or "line:FROM-TO#CIRCUIT" to others' publications.
+    Without the address of a `broker`, it starts one on loopback at `port`, and waits for so many federates in all.
+    """
+    try:
+        import helics
+    except ImportError:
+        raise InputError("HELICS is not installed. Install it with: pip install 'pmu-testbench[helics]'") from None
+    check_trials(1, seed)
+    if federates < 1 or not 0 < port < 0xFFFF:
+        raise InputError("--federates should be at least 1, and --port from 1 to 65534.")
+    settings = load_scenario(scenario, overrides)
+    with threadpool_limits(1), contextlib.ExitStack() as stack:
+        with at(label(scenario)):
+            setup = stepped_setup(settings, progress)
+        setters = [(_setter(place, setup.grid), key) for place, key in (setpoints or {}).items()]
+        errors = errors_of(setup, Draws(seed, 0))
+        try:
+            member = _join(stack, name, broker, port, federates)
+            names = [signal.channel.name for signal in signals_in_loop(setup)]
+            outputs = {each: member.register_global_publication(f"{name}/{each}", "double") for each in names}
+            inputs = [(setter, member.register_subscription(key)) for setter, key in setters]
+            progress("Waiting for the other federates", None)
+            member.enter_executing_mode()
+
+            def exchange(arrived: Arrived, controls: Controls) -> None:
+                member.request_time(arrived.time_s)
+                for signal, value in arrived.latest.items():
+                    helics.helicsPublicationPublishDouble(outputs[signal], value)
+                member.request_time(arrived.time_s + ANSWER_S)
+                for setter, subscription in inputs:
+                    if subscription.is_updated():
+                        setter(controls, subscription.double)
+
+            return run_loop(setup, errors, exchange)
+        except helics.HelicsException as error:
+            raise RunError(f"HELICS failed: {error}. Check the broker, the port and the publications' names.") from None
+
+
+def _join(stack: contextlib.ExitStack, name: str, address: str | None, port: int, federates: int) -> Any:
+    import helics
+
+    if not address:
+        broker = helics.helicsCreateBroker(
+            "zmq", "", f"--federates={federates} --port={port} --local_interface=127.0.0.1"
+        )
+        stack.callback(helics.helicsBrokerDisconnect, broker)
+        stack.callback(helics.helicsBrokerWaitForDisconnect, broker, 5000)
+    info = helics.helicsCreateFederateInfo()
+    helics.helicsFederateInfoSetCoreTypeFromString(info, "zmq")
+    helics.helicsFederateInfoSetBroker(info, address or f"tcp://127.0.0.1:{port}")
+    # A set-point that nobody publishes is an error, and a value that comes in between wakes nobody here.
+    for flag in (helics.HELICS_FLAG_UNINTERRUPTIBLE, helics.HELICS_HANDLE_OPTION_CONNECTION_REQUIRED):
+        helics.helicsFederateInfoSetFlagOption(info, flag, True)
+    member = helics.helicsCreateValueFederate(name, info)
+    stack.callback(helics.helicsFederateDisconnect, member)
+    return member
+
+
+def _setter(place: str, grid: Grid) -> Callable[[Controls, float], None]:
+    """A line is closed by a value of 0.5 or more. It is tried once here, so that a wrong name fails at the start."""
+    kind, _, target = place.partition(":")
+    with at(f'set-point "{place}"'):
+        if kind not in _KINDS:
+            raise InputError(f'"{kind}" is not a kind of set-point. {choices(kind, _KINDS)}')
+        setter = partial(_set, kind, target)
+        setter(Controls(grid), 0.0)
+    return setter
+
+
+def _set(kind: str, target: str, controls: Controls, value: float) -> None:
+    if kind != "line":
+        return getattr(controls, f"set_{kind}")(target, value)
+    ends, _, circuit = target.partition("#")
+    if "-" not in ends or not (circuit or "1").isdecimal():
+        raise InputError('name both ends, and any circuit by its number, as in "line:7-8#1".')
+    near, far = ends.split("-", 1)
+    (controls.close_line if value >= 0.5 else controls.open_line)(near, far, int(circuit) if circuit else None)

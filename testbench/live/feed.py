@@ -1,0 +1,177 @@
+"""A scenario's measurements as the data frames that a PMU or a concentrator would send, and when."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modemeter.arrays import Floats
+from testbench.c37118.config import (
+    FLOAT_ANALOGS,
+    FLOAT_FREQUENCY,
+    FLOAT_PHASORS,
+    POLAR,
+    UNIT,
+    Analog,
+    Config,
+    Phasor,
+    Station,
+)
+from testbench.c37118.data import ABSENT, Layout
+from testbench.c37118.frames import Frame, Kind
+from testbench.errors import InputError, choices
+from testbench.live.loop import undisturbed_run
+from testbench.pmu.chain import Chain
+from testbench.pmu.network import first_arrivals, send
+from testbench.pmu.noise import level_for_snr
+from testbench.pmu.randomness import Draws
+from testbench.pmu.recording import WRAPPED_QUANTITIES, Recording
+from testbench.pmu.signals import Signal, derive, parse_signals
+from testbench.progress import Progress
+from testbench.scenario.schema import Network, Pmu, Scenario
+from testbench.study.prepare import prepare, with_buses_placed
+from testbench.study.setup import Setup, set_up
+
+TIME_BASE = 1_000_000
+_FLOATS = FLOAT_PHASORS | FLOAT_ANALOGS | FLOAT_FREQUENCY
+FORMATS = {
+    "float-polar": _FLOATS | POLAR,
+    "float-rectangular": _FLOATS,
+    "integer-polar": FLOAT_ANALOGS | POLAR,
+    "integer-rectangular": FLOAT_ANALOGS,
+}
+
+
+@dataclass(frozen=True)
+class Feed:
+    """`values` has a row for each frame, with NaN for a PMU that the concentrator lacks.
+
+    The frames numbered in `order` leave at the times `leave_s`. One may be absent, or come twice.
+    """
+
+    layout: Layout
+    values: Floats
+    order: Sequence[int]
+    leave_s: Sequence[float]
+
+    @property
+    def length_s(self) -> int:
+        """Whole seconds, after which the run can begin again."""
+        return math.ceil(len(self.values) / self.layout.config.rate)
+
+    def frame(self, number: int, first_soc: int) -> bytes:
+        config, row = self.layout.config, self.values[number]
+        statuses = ABSENT * (np.bincount(self.layout.stations, np.isnan(row)) > 0)
+        seconds, within = divmod(number, config.data_rate)
+        body = self.layout.encode(row, statuses)
+        return bytes(Frame(Kind.DATA, config.id, body, first_soc + seconds, round(within * TIME_BASE / config.rate)))
+
+    def frames(self, first_soc: int, loop: bool) -> Iterator[tuple[float, bytes]]:
+        """Each with the seconds after the start at which it leaves."""
+        start_s = 0
+        while True:
+            for number, leave_s in zip(self.order, self.leave_s, strict=True):
+                yield start_s + leave_s, self.frame(number, first_soc + start_s)
+            if not (loop and self.order):
+                return
+            start_s += self.length_s
+
+
+def make_feed(scenario: Scenario, id: int, form: str, only: str | None, seed: int, progress: Progress) -> Feed:
+    """Each PMU reports its voltage and the current in each of its lines. Sinusoids go as one station's analogs."""
+    if form not in FORMATS:
+        raise InputError(f'--format: "{form}" is not known. {choices(form, FORMATS)}')
+    if not (rate := scenario.pmu.rate).is_integer():
+        raise InputError(f"pmu.rate: the protocol has whole rates only, and {rate:g} is none. Round it.")
+    draws = Draws(seed, 0)
+    if scenario.sinusoid:
+        whole = prepare(scenario, progress, seed).chain.trial(draws).whole
+        station = Station("Sinusoids", id, FORMATS[form], 60, analogs=tuple(Analog(c.name) for c in whole.channels))
+        values = np.column_stack([np.tile([60.0, 0.0], (len(whole.values), 1)), whole.values])
+        sent = np.flatnonzero(~np.isnan(values).any(axis=1))
+        return Feed(Layout(Config(id, TIME_BASE, int(rate), (station,))), values, sent.tolist(), (sent / rate).tolist())
+
+    setup = set_up(with_buses_placed(scenario, progress)[0], progress)
+    if only is not None and only not in setup.buses:
+        raise InputError(f"--pmu: bus {only} has no PMU. {choices(only, setup.buses)}")
+    buses = setup.buses if only is None else (only,)
+    own = [_signals_at(setup, bus) for bus in buses]
+    measured = _measured(setup, [signal for signals in own for signal in signals], draws)
+    parts = np.hsplit(measured.values, np.cumsum([len(signals) for signals in own])[:-1])
+    stations = [_station(setup, *each, FORMATS[form]) for each in zip(buses, own, parts, strict=True)]
+    stations = [replace(station, id=id + (k + 1) * bool(buses[1:]) & 0xFFFF) for k, station in enumerate(stations)]
+    layout = Layout(Config(id, TIME_BASE, int(rate), tuple(stations)))
+
+    network, stamps_s, delay_s = scenario.network, measured.time_s, setup.instrument.delay_s
+    if not buses[1:]:
+        arrivals = send(stamps_s + delay_s, rate, network, buses[0], draws)
+        return Feed(layout, measured.values, arrivals.frame.tolist(), arrivals.time_s.tolist())
+    arrival_s = np.column_stack([first_arrivals(stamps_s, rate, network, bus, delay_s, draws) for bus in buses])
+    there = np.isfinite(arrival_s)
+    waited_s = np.where(there, arrival_s, stamps_s[:, None] + (network.wait_s or delay_s)).max(axis=1)
+    values = np.where(there[:, layout.stations], measured.values, np.nan)
+    return Feed(layout, values, range(len(values)), np.maximum.accumulate(waited_s).tolist())
+
+
+def _signals_at(setup: Setup, bus: str) -> list[Signal]:
+    """In the order of a data frame."""
+    grid = setup.grid
+    lines = [f"{bus}-{far}#{grid.branches[k].circuit}" for far in grid.neighbours(bus) for k in grid.circuits(bus, far)]
+    currents = [f"{part}:{line}" for line in lines for part in ("current", "current_angle")]
+    return parse_signals([f"voltage:{bus}", f"angle:{bus}", *currents, f"frequency:{bus}", f"rocof:{bus}"], grid, [bus])
+
+
+def _measured(setup: Setup, signals: list[Signal], draws: Draws) -> Recording:
+    """With the instruments' errors and the outliers, in volts and amperes, before any frame is lost."""
+    scenario, job, grid = setup.scenario, replace(setup.job, signals=signals), setup.grid
+    linear = scenario.engine == "linear"
+    clean = job.linear_channels(draws) if linear else job.measure(undisturbed_run(setup, draws.seed)[0])
+    pmu = (
+        scenario.pmu
+        if scenario.pmu.snr_db is None
+        else _as_absolute(scenario.pmu, derive(clean, signals).between(*setup.window_s), signals)
+    )
+    network = Network(**scenario.network.model_dump(include={"outliers", "outlier_size"}))
+    noisy = Chain(clean, signals, setup.window_s, pmu, network, 0.0).trial(draws).whole
+    for signal, column in zip(signals, noisy.values.T, strict=True):
+        line_volts = 1e3 * grid.base_kv[grid.bus(str(signal.inputs[0].bus))]
+        scales = {"voltage": line_volts / math.sqrt(3), "current": 1e6 * grid.base_mva / (math.sqrt(3) * line_volts)}
+        column *= scales.get(signal.channel.quantity, 1)
+    return noisy
+
+
+def _as_absolute(pmu: Pmu, window: Recording, signals: list[Signal]) -> Pmu:
+    """An SNR is of finished signals, and a stream has phasors. So each kind gets one level, from its usual swing.
+
+    Angles are taken about their mean, since what they share drops out of every difference.
+    """
+
+    def level(quantity: str) -> float:
+        values = window.values[:, [signal.channel.quantity == quantity for signal in signals]]
+        if quantity in WRAPPED_QUANTITIES and values.shape[1] > 1:
+            values = values - values.mean(axis=1, keepdims=True)
+        return float(np.sqrt(np.mean(level_for_snr(values, pmu.snr_db or 0) ** 2)))
+
+    keys = {
+        "magnitude_noise_pu": "voltage",
+        "angle_noise_deg": "angle",
+        "frequency_noise_hz": "frequency",
+        "rocof_noise_hz_s": "rocof",
+    }
+    return pmu.model_copy(update={"snr_db": None, **{key: level(quantity) for key, quantity in keys.items()}})
+
+
+def _station(setup: Setup, bus: str, signals: list[Signal], values: Floats, form: int) -> Station:
+    """An integer phasor is scaled so that the run's greatest magnitude just fits."""
+    phasors = []
+    for signal, sizes in zip(signals[:-2:2], values.T[:-2:2], strict=True):
+        current, steps = signal.channel.quantity == "current", 0xFFFF if form & POLAR else 0x7FFF
+        scale = 1.0 if form & FLOAT_PHASORS else UNIT * (1 + int(np.abs(sizes).max() / steps / UNIT))
+        phasors.append(Phasor(f"I {signal.channel.name.partition(':')[2]}" if current else "V", current, scale))
+    instrument, nominal_hz = setup.instrument, 50 if setup.grid.nominal_hz == 50 else 60
+    delay_us = round(1e6 * instrument.delay_s)
+    service = "M" if instrument.filter == "M" else "P"
+    return Station(
+        f"Bus {bus}", 0, form, nominal_hz, tuple(phasors), service=service, window_us=2 * delay_us, delay_us=delay_us
+    )

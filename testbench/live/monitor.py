@@ -1,0 +1,207 @@
+"""Watch a stream or a recording: its modes, the quality of its data, and alarms."""
+
+import logging
+import math
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from modemeter import DEFAULT_BAND_HZ, Mode
+from testbench.errors import InputError
+from testbench.live.alarm import ALARM
+from testbench.live.client import parse_address
+from testbench.live.journal import Log, Saver
+from testbench.live.serve import check_id
+from testbench.live.sources import Row, from_file, from_stream
+from testbench.live.tracker import Follower, Step, Tracker
+from testbench.live.watch import Watch
+from testbench.pmu.recording import Recording
+from testbench.recordings.cautions import cautions
+from testbench.study.estimators import Spec
+
+KEPT_STEPS = 2000
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Update:
+    """One step. `clock` is its stamp, and `lost` the share of the samples that the window lacks."""
+
+    step: Step
+    clock: str | None
+    lost: float
+    counts: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Raised:
+    """An alarm. `end_s` is None while it stands."""
+
+    time_s: float
+    clock: str | None
+    mode: Mode
+    end_s: float | None = None
+
+
+@dataclass(repr=False)
+class Watched:
+    """What a monitor has seen. `updates` and `alarms` are the latest, and `signals` the last window."""
+
+    source: str
+    threshold: float
+    rate: float = math.nan
+    counts: Counter[str] = field(default_factory=Counter)
+    updates: deque[Update] = field(default_factory=lambda: deque(maxlen=KEPT_STEPS))
+    alarms: deque[Raised] = field(default_factory=lambda: deque(maxlen=KEPT_STEPS))
+    signals: Recording | None = None
+
+    @property
+    def modes(self) -> tuple[Mode, ...]:
+        """The first estimator's, at the last step."""
+        return self.updates[-1].step.modes if self.updates else ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `testbench monitor --json` prints."""
+        from testbench.report.monitor import watched_data
+
+        return watched_data(self)
+
+    def save(self, folder: str | Path, command: str = "") -> Path:
+        """Write report.html and results.json into a folder, and return the report's path."""
+        from testbench.report.monitor import save
+
+        return save(self, Path(folder), command)
+
+    def note(self, update: Update) -> None:
+        step, standing = update.step, bool(self.alarms) and self.alarms[-1].end_s is None
+        if step.state == ALARM and step.suspect and not standing:
+            self.alarms.append(Raised(step.time_s, update.clock, step.suspect))
+        elif step.state != ALARM and standing:
+            self.alarms[-1] = replace(self.alarms[-1], end_s=step.time_s)
+        self.updates.append(update)
+
+
+def monitor(
+    source: str | Path,
+    estimators: Spec | Iterable[Spec] | Mapping[str, Spec] | None = None,
+    *,
+    id: int = 1,
+    channels: str | Sequence[str] = (),
+    reference: str | None = None,
+    band_hz: Sequence[float] | None = None,
+    tracking: Mapping[str, Any] | None = None,
+    alarm: Mapping[str, Any] | None = None,
+    duration_s: float = math.inf,
+    retry_s: float = 30.0,
+    speed: float = math.inf,
+    log: str | Path | None = None,
+    save: str | Path | None = None,
+    callback: Callable[[Watched], object] | None = None,
+    **hints: Any,
+) -> Watched:
+    """Follow "HOST:PORT", "udp://HOST:PORT" or a file, until it ends, `duration_s` of it have come, or Ctrl-C.
+
+    `tracking` and `alarm` have the keys of those tables of a scenario. `callback` is called after each step, and now
+    and then while no data come. A file is played at `speed` times real time. Further keywords are those of `read`.
+    """
+    from testbench.report.monitor import update_data
+
+    check_id(id)
+    if not (duration_s > 0 and speed > 0 and retry_s >= 0):
+        raise InputError("--duration and --speed should be above 0, and --retry at least 0. Each may be inf.")
+    address = None if Path(source).exists() else parse_address(str(source))
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        tracker = Tracker(estimators, alarm=alarm or {}, band_hz=band_hz or DEFAULT_BAND_HZ, **tracking or {})
+        follower = stack.enter_context(tracker).follower
+        assert follower.rule
+        watched = Watched(str(source), follower.rule.settings.damping)
+        journal = log and stack.enter_context(closing(Log(Path(log))))
+        saver = stack.enter_context(closing(Saver(Path(save)))) if save else None
+        if address:
+            rows = from_stream(address, id, retry_s, hints.get("as_is", False), watched.counts)
+        else:
+            rows = from_file(Path(source), speed, hints, watched.counts)
+        session = _Session(
+            watched, follower, [channels] if isinstance(channels, str) else channels, reference, saver, bool(address)
+        )
+        stack.callback(session.end)
+        with suppress(KeyboardInterrupt), closing(rows):  # type: ignore[type-var]
+            for update in session.updates(rows, duration_s):
+                if update:
+                    watched.note(update)
+                    if journal:
+                        journal.add(update_data(update))
+                if callback:
+                    callback(watched)
+    if not watched.updates:
+        logger.warning("The data ended before the first estimate was due. Give a longer record, or a shorter --window.")
+    return watched
+
+
+@dataclass
+class _Session:
+    """On a `live` source, steps are left out as needed to keep up."""
+
+    watched: Watched
+    follower: Follower
+    wanted: Sequence[str]
+    reference: str | None
+    saver: Saver | None
+    live: bool
+    watch: Watch | None = None
+    before_s: float = 0.0  # what was watched before the stream last began anew
+
+    def updates(self, rows: Iterator[Row | None], duration_s: float) -> Iterator[Update | None]:
+        for row in rows:
+            if not row:
+                yield None
+                continue
+            watch = self.watch if self.watch and self.watch.add(row) else self._begin(row)
+            if watch.time_s >= self.follower.due_s - 1e-6:
+                yield self._step(watch)
+            if self.before_s + watch.time_s >= duration_s - 1e-6:
+                return
+
+    def end(self) -> None:
+        if self.watch:
+            self.watched.signals = self.watch.window(self.watch.seconds) if self.watch.signals else None
+            self.before_s += self.watch.time_s
+            self.watch.buffer.close()
+
+    def _begin(self, row: Row) -> Watch:
+        if self.watch:
+            logger.warning("The rate has changed, or the clock has gone back. The window and its times begin anew.")
+            self.watched.counts["restarts"] += 1
+            self.end()
+            self.follower.reset()
+        if self.saver:
+            self.saver.begin(row)
+        leaving = self.saver.add if self.saver else lambda *_: None
+        self.watch = Watch(
+            row, self.follower.tracking.memory_s, self.wanted, self.reference, self.watched.counts, leaving
+        )
+        self.watch.add(row)
+        self.watched.rate = row.shape.rate
+        for caution in cautions(self.watch.buffer.last(1), self.follower.band_hz) if self.live else ():
+            logger.warning(caution)
+        return self.watch
+
+    def _step(self, watch: Watch) -> Update:
+        began_s, follower = time.monotonic(), self.follower
+        step = follower.update(watch)
+        assert step
+        window = self.watched.signals = watch.window(follower.window_s)
+        if self.live and (skipped := int((time.monotonic() - began_s) / follower.tracking.step_s)):
+            follower.due_s += skipped * follower.tracking.step_s
+            self.watched.counts["skipped_steps"] += skipped
+        lost = float(np.isnan(window.values).mean()) if window.values.size else 1.0
+        return Update(step, watch.buffer.last(1 / window.rate, [0]).clock(0), lost, dict(+self.watched.counts))

@@ -1,0 +1,77 @@
+"""What a monitor can watch: a stream, or a file that is played as one."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from modemeter.arrays import Floats
+from testbench.c37118.data import Layout
+from testbench.live.client import Address, receive
+from testbench.recordings.formats.captures import channels_of
+from testbench.recordings.measurements import FileChannel
+from testbench.recordings.read import read
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """What the rows of a source hold. `usual` names the channels to analyse, if the source knows better than a file."""
+
+    channels: tuple[FileChannel, ...]
+    rate: float
+    usual: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Row:
+    """It is stamped `seconds` after `base`, which counts whole seconds since 1970 if there is a clock."""
+
+    shape: Shape
+    base: int | None
+    seconds: float
+    values: Floats
+
+    @property
+    def moment(self) -> datetime | None:
+        return None if self.base is None else datetime.fromtimestamp(self.base + self.seconds, UTC)
+
+
+def from_stream(address: Address, id: int, retry_s: float, as_is: bool, counts: Counter[str]) -> Iterator[Row | None]:
+    layout, shape = None, None
+    for sample in receive(address, id, retry_s, counts):
+        if not sample:
+            yield None
+            continue
+        if sample.layout is not layout or not shape:
+            layout, shape = sample.layout, _shape(sample.layout)
+        values = sample.values
+        if sample.statuses.any() and not as_is:
+            values = layout.trusted(values, sample.statuses)
+            counts["flagged"] += int(np.isnan(values).any())
+        yield Row(shape, sample.soc, sample.fraction, values)
+
+
+def _shape(layout: Layout) -> Shape:
+    """Several stations are watched through one voltage angle of each."""
+    channels, angles = channels_of(layout), dict[int, str]()
+    for field, channel in zip(layout.fields, channels, strict=True):
+        if channel.quantity == "angle":
+            angles.setdefault(field.station, channel.name)
+    return Shape(tuple(channels), layout.config.rate, tuple(angles.values()) if len(angles) > 1 else ())
+
+
+def from_file(path: Path, speed: float, hints: Mapping[str, Any], counts: Counter[str]) -> Iterator[Row | None]:
+    data = read(path, **hints)
+    origin = data.origin and (data.origin if data.origin.tzinfo else data.origin.replace(tzinfo=UTC))
+    base, start_s = (None, 0.0) if origin is None else (int(origin.timestamp() // 1), origin.microsecond / 1e6)
+    shape, began_s = Shape(data.channels, data.rate), time.monotonic()
+    for number in np.flatnonzero(~data.absent).tolist():
+        if (wait_s := began_s + number / data.rate / speed - time.monotonic()) > 0:
+            time.sleep(wait_s)
+        counts["frames"] += 1
+        yield Row(shape, base, start_s + number / data.rate, data.values[number])

@@ -1,0 +1,87 @@
+"""Packet captures of IEEE C37.118.2."""
+
+from collections import Counter
+from datetime import UTC
+from pathlib import Path
+
+import numpy as np
+
+from testbench.c37118.capture import frames_in
+from testbench.c37118.data import Layout
+from testbench.c37118.frames import Kind
+from testbench.c37118.stream import Sample, Stream
+from testbench.errors import InputError, listing
+from testbench.recordings.clock import moment
+from testbench.recordings.hints import Hints
+from testbench.recordings.measurements import FileChannel
+from testbench.recordings.table import Column, Stamps, Table, check_size, distinct, rows_from_one
+
+_TROUBLES = {
+    "bad_checksums": "frames have a bad checksum",
+    "bad_frames": "frames make no sense",
+    "without_configuration": "data frames fit no configuration before them",
+    "garbage_bytes": "bytes belong to no frame",
+}
+
+
+def channels_of(layout: Layout) -> list[FileChannel]:
+    """The configuration says what each one is."""
+    names = distinct([field.name for field in layout.fields])
+    return [
+        FileChannel(name, field.quantity, field.place, stated_unit=field.unit, why="stream")
+        for name, field in zip(names, layout.fields, strict=True)
+    ]
+
+
+def read_capture(path: Path, hints: Hints) -> Table:
+    counts: Counter[str] = Counter()
+    samples = _samples(path, hints.sheet, counts)
+    if len(rates := {sample.layout.config.rate for sample in samples}) > 1:
+        raise InputError(f"its rate changes between {listing(sorted(rates))} frames/s. Cut the capture there.")
+    places: dict[FileChannel, int] = {}
+    layouts = dict.fromkeys(sample.layout for sample in samples)
+    columns = {each: [places.setdefault(channel, len(places)) for channel in channels_of(each)] for each in layouts}
+    check_size(len(samples), len(places))
+    values, flagged = np.full((len(samples), len(places)), np.nan, order="F"), 0
+    for row, sample in zip(values, samples, strict=True):
+        trusted = sample.values if hints.as_is else sample.layout.trusted(sample.values, sample.statuses)
+        flagged += np.isnan(trusted).sum() > np.isnan(sample.values).sum()
+        row[columns[sample.layout]] = trusted
+
+    notices = [f"{counts[key]:,} {text}, and are left out." for key, text in _TROUBLES.items() if counts[key]]
+    if flagged:
+        notices.append(
+            f"Status words mark values of {flagged:,} frames as bad or out of sync. To keep them, give --as-is."
+        )
+    if counts["configuration_changes"]:
+        notices.append("The configuration changes. Channels are followed by their names.")
+    soc = samples[len(samples) // 2].soc
+    stamps = Stamps(np.array([s.soc - soc + s.fraction for s in samples]), "the frames' stamps", moment(0, soc, UTC))
+    return Table(
+        [Column(channel.name, x, channel=channel) for channel, x in zip(places, values.T, strict=True)],
+        rows_from_one(len(samples)),
+        f"a capture of the IEEE C37.118 stream {samples[0].layout.config.id}",
+        "frame",
+        stamps,
+        notices=notices,
+    )
+
+
+def _samples(path: Path, wanted: str | None, counts: Counter[str]) -> list[Sample]:
+    streams: dict[int, Stream] = {}
+    found: dict[int, list[Sample]] = {}
+    for frame in frames_in(path, counts):
+        if frame.kind != Kind.COMMAND and wanted in (None, str(frame.id)):
+            stream = streams.get(frame.id) or streams.setdefault(frame.id, Stream(counts, can_ask=False))
+            for sample in stream.take([frame]):
+                found.setdefault(frame.id, []).append(sample)
+                check_size(counts["frames"], len(sample.values))
+    if len(found) > 1:
+        raise InputError(f"it holds the streams {listing(found)}. Choose one with --sheet.")
+    if not found:
+        what = "its data frames have no configuration" if counts["without_configuration"] else "it holds no data frames"
+        raise InputError(
+            f"{what} of IEEE C37.118{f' in the stream {wanted}' * bool(wanted)}. "
+            "Capture from before the client connects."
+        )
+    return next(iter(found.values()))
