@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet
-SLOW := tests/modemeter/test_auto_accuracy.py tests/placement/test_published.py tests/testing tests/live/test_loop.py
+SLOW := tests/modemeter/test_auto_accuracy.py tests/placement/test_published.py tests/testing tests/live
 
 .PHONY: install demo test test-slow lint check properties fuzz leaderboard accuracy benchmark reproduce pins
 

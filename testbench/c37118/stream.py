@@ -32,7 +32,8 @@ class Stream:
     def __init__(self, counts: Counter[str], can_ask: bool = True) -> None:
         self.counts, self.can_ask, self.stale, self.header = counts, can_ask, True, ""
         self.layout: Layout | None = None
-        self._fragments, self._next, self._changing = b"", 0, False
+        self._fragments, self._next = b"", 0
+        self._changing: tuple[int, ...] | None = None
 
     def take(self, frames: list[Frame]) -> Iterator[Sample]:
         for frame in frames:
@@ -56,9 +57,10 @@ class Stream:
             return
         if layout and len(frame.body) == layout.size:
             values, statuses = layout.decode(frame.body)
-            # A station raises this flag before a change, and lowers it when that has been made.
-            changing = bool((statuses & CHANGING).any())
-            self.stale, self._changing = self.stale or (self._changing and not changing), changing
+            # A station raises this flag when it has changed (2005), or lowers it then (2011).
+            changing = tuple((statuses & CHANGING).nonzero()[0].tolist())
+            self.stale |= self._changing not in (None, changing)
+            self._changing = changing
             if frame.fraction > layout.config.time_base:
                 raise BadFrame("the fraction of its stamp is over a second")
             if not (self.stale and self.can_ask):

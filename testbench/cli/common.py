@@ -2,7 +2,9 @@
 
 import argparse
 import os
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
@@ -109,6 +111,12 @@ def tell_report(save: Callable[[Path], Path], folder: Path | None) -> None:
     """Write the report after what has been printed, so that a failure to write loses nothing."""
     sys.stdout.flush()
     print(f"Report: {save(folder)}" if folder else "Add --out DIR for an HTML report.", file=sys.stderr)
+
+
+def stop_gently() -> None:
+    """A service that is told to stop then ends as at Ctrl-C, and loses nothing."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
 def print_json(data: dict[str, Any]) -> None:

@@ -2,12 +2,19 @@
 
 import argparse
 import math
-import signal
-import threading
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from testbench.cli.common import add_band, add_estimators, add_json, check_out, print_json, tell_report, working
+from testbench.cli.common import (
+    add_band,
+    add_estimators,
+    add_json,
+    check_out,
+    print_json,
+    stop_gently,
+    tell_report,
+    working,
+)
 from testbench.cli.estimate_command import add_channels
 from testbench.cli.reading import add_hints, hints_of
 
@@ -55,18 +62,22 @@ def register(commands: "Commands") -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
+    from testbench.errors import at
     from testbench.live.monitor import monitor
     from testbench.report import monitor as words
     from testbench.report import terminal
     from testbench.report.monitor_screen import showing
+    from testbench.scenario.live import LIVE
+    from testbench.scenario.load import make_table
 
     check_out(options.out)
     tables: dict[str, dict[str, float]] = {"tracking": {}, "alarm": {}}
     for name, (table, key, _) in _SETTINGS.items():
         if (value := getattr(options, name)) is not None:
+            with at(f"--{name.replace('_', '-')}"):
+                make_table(table, LIVE[table], {key: value})
             tables[table][key] = value
-    if threading.current_thread() is threading.main_thread():  # a service is stopped as by Ctrl-C, and loses nothing
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stop_gently()
     with working(bar=False), showing() as show:
         watched = monitor(
             options.source,

@@ -12,6 +12,7 @@ from testbench.cli.common import (
     add_seed,
     overrides_of,
     print_json,
+    stop_gently,
     working,
 )
 
@@ -52,6 +53,7 @@ def execute(options: argparse.Namespace) -> None:
         server = serve(
             options.scenario, options.port, options.id, overrides=overrides_of(options), progress=progress, **keywords
         )
+    stop_gently()
     with server, contextlib.suppress(KeyboardInterrupt):
         config, address = server.feed.layout.config, server.address
         print(

@@ -6,7 +6,7 @@ from modemeter import Mode
 from testbench.recordings.findings import Finding
 from testbench.scenario.live import Alarm
 
-CALM, WATCH, ALARM = "calm", "watch", "alarm"
+CALM, WATCH, ALARM, BLIND = "calm", "watch", "alarm", "blind"
 _SAME = 0.1  # of the frequency, within which two estimates are of one mode
 
 
@@ -33,6 +33,12 @@ class AlarmRule:
             sure = self._low(findings, surely=True)
             if sure and time_s - self._since_s >= rules.persistence_s - 1e-9 and self._is_suspect(sure):
                 self.state, self._since_s = ALARM, time_s
+
+    def pause(self, time_s: float) -> None:
+        """Nothing can be estimated. That is no calm, and it ends no alarm."""
+        self._since_s = time_s
+        if self.state != ALARM:
+            self.state, self.suspect = BLIND, None
 
     def settled_by(self, findings: Sequence[Finding]) -> bool:
         """Whether these estimates put the suspect surely on one side of the threshold."""

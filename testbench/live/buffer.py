@@ -13,6 +13,7 @@ from testbench.recordings.measurements import FileChannel, Measurements
 MAX_VALUES = 50_000_000
 _JUMP_S = 5.0  # a stamp further ahead is believed only when the next ones follow it
 _WITNESSES = 3
+_LONGEST_GAP_S = 3600.0
 
 
 class Buffer:
@@ -43,19 +44,22 @@ class Buffer:
         return self.newest / self.rate
 
     def add(self, number: int, row: Floats) -> bool:
-        """False if the clock has gone back for good, so that this frame and those after it have no place here."""
-        ahead = number - self.newest
-        if -min(len(self._there), self.newest + 1) < ahead <= max(_JUMP_S * self.rate, 1):
+        """False if the clock has been set, so that this frame and those after it have no place here."""
+        ahead, size, near = number - self.newest, len(self._there), max(_JUMP_S * self.rate, 1)
+        follows = bool(self._doubted) and 0 < number - self._doubted[-1][0] <= near
+        fits = -min(size, self.newest + 1) < ahead <= near
+        if fits and ahead <= 0:  # an old stamp on new values is no duplicate
+            there = self._there[number % size]
+            fits = np.array_equal(self._values[number % size], row, equal_nan=True) if there else not follows
+        if fits or not follows:
             self.counts["wild_stamps"] += len(self._doubted)
             self._doubted = []
+        if fits:
             self._put(number, row)
             return True
-        if self._doubted and not 0 < number - self._doubted[-1][0] <= max(_JUMP_S * self.rate, 1):
-            self.counts["wild_stamps"] += len(self._doubted)
-            self._doubted = []
         self._doubted.append((number, row))
         if len(self._doubted) >= _WITNESSES:
-            if ahead < 0:
+            if not 0 < self._doubted[0][0] - self.newest <= _LONGEST_GAP_S * self.rate:
                 return False
             for doubted in self._doubted:
                 self._put(*doubted)

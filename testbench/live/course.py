@@ -76,13 +76,16 @@ def plan_course(
     edges = sorted({0.0, end_s, *(action.at_s for action in actions)})
     epochs: list[Epoch] = []
     for start_s, stop_s in pairwise(edges):
-        if epochs and stop_s - start_s < _BRIEF_S and stop_s < end_s:
+        if stop_s - start_s < _BRIEF_S and stop_s < end_s:
             continue
         truth = truth_after(in_force(actions, start_s, stop_s))
         poles = np.array([mode.pole for mode in truth.modes if mode.within(scenario.analysis.band_hz)], dtype=complex)
         inside = [pole for pole in map(Pole, truth.eigenvalues.tolist()) if pole.within(scenario.analysis.band_hz)]
         poor = any(pole.damping_ratio < scenario.alarm.damping for pole in inside) if scenario.alarm else False
         if not (epochs and np.array_equal(poles, epochs[-1].poles)):
-            epochs[-1:] = [*(replace(last, end_s=start_s) for last in epochs[-1:]), Epoch(start_s, end_s, poles, poor)]
+            epochs[-1:] = [
+                *(replace(last, end_s=start_s) for last in epochs[-1:]),
+                Epoch(start_s * bool(epochs), end_s, poles, poor),
+            ]
     event_s = max((action.at_s for action in actions), default=0.0)
     return Course(scenario, chain, tuple(epochs), event_s, tuple(voters_of(scenario.alarm)))

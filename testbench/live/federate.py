@@ -1,6 +1,7 @@
 """The bench as a HELICS federate: it publishes what the PMUs have delivered, and subscribes to set-points."""
 
 import contextlib
+import time
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -60,21 +61,39 @@ def federate(
             names = [signal.channel.name for signal in signals_in_loop(setup)]
             outputs = {each: member.register_global_publication(f"{name}/{each}", "double") for each in names}
             inputs = [(setter, member.register_subscription(key)) for setter, key in setters]
-            progress("Waiting for the other federates", None)
-            member.enter_executing_mode()
+            progress(f"Waiting for the others, at the broker {broker or f'tcp://127.0.0.1:{port}'}", None)
+            helics.helicsFederateEnterExecutingModeAsync(member)
+            _wait(member, helics.helicsFederateEnterExecutingModeComplete)
+
+            def advance(time_s: float) -> None:
+                helics.helicsFederateRequestTimeAsync(member, time_s)
+                _wait(member, helics.helicsFederateRequestTimeComplete)
 
             def exchange(arrived: Arrived, controls: Controls) -> None:
-                member.request_time(arrived.time_s)
+                advance(arrived.time_s)
                 for signal, value in arrived.latest.items():
                     helics.helicsPublicationPublishDouble(outputs[signal], value)
-                member.request_time(arrived.time_s + ANSWER_S)
+                advance(arrived.time_s + ANSWER_S)
                 for setter, subscription in inputs:
                     if subscription.is_updated():
                         setter(controls, subscription.double)
 
             return run_loop(setup, errors, exchange)
         except helics.HelicsException as error:
-            raise RunError(f"HELICS failed: {error}. Check the broker, the port and the publications' names.") from None
+            raise RunError(f"HELICS failed: {error}. Check the other federates, their keys, and the broker.") from None
+
+
+def _wait(member: Any, complete: Callable[[Any], object]) -> None:
+    """A call that blocks inside HELICS would not hear Ctrl-C."""
+    import helics
+
+    try:
+        while not helics.helicsFederateIsAsyncOperationCompleted(member):
+            time.sleep(2e-4)
+    except KeyboardInterrupt:
+        helics.helicsAbort(-1, "the bench was interrupted")
+        raise
+    complete(member)
 
 
 def _join(stack: contextlib.ExitStack, name: str, address: str | None, port: int, federates: int) -> Any:

@@ -1,5 +1,6 @@
 """A scenario's measurements as the data frames that a PMU or a concentrator would send, and when."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -55,11 +56,6 @@ class Feed:
     order: Sequence[int]
     leave_s: Sequence[float]
 
-    @property
-    def length_s(self) -> int:
-        """Whole seconds, after which the run can begin again."""
-        return math.ceil(len(self.values) / self.layout.config.rate)
-
     def frame(self, number: int, first_soc: int) -> bytes:
         config, row = self.layout.config, self.values[number]
         statuses = ABSENT * (np.bincount(self.layout.stations, np.isnan(row)) > 0)
@@ -69,13 +65,12 @@ class Feed:
 
     def frames(self, first_soc: int, loop: bool) -> Iterator[tuple[float, bytes]]:
         """Each with the seconds after the start at which it leaves."""
-        start_s = 0
-        while True:
-            for number, leave_s in zip(self.order, self.leave_s, strict=True):
+        rate = self.layout.config.data_rate
+        lap_s = max(len(self.values) // rate, 1)  # whole seconds, so that the laps' frames follow without a gap
+        sent = [pair for pair in zip(self.order, self.leave_s, strict=True) if not loop or pair[0] < lap_s * rate]
+        for start_s in itertools.count(0, lap_s) if loop and sent else [0]:
+            for number, leave_s in sent:
                 yield start_s + leave_s, self.frame(number, first_soc + start_s)
-            if not (loop and self.order):
-                return
-            start_s += self.length_s
 
 
 def make_feed(scenario: Scenario, id: int, form: str, only: str | None, seed: int, progress: Progress) -> Feed:
@@ -86,11 +81,9 @@ def make_feed(scenario: Scenario, id: int, form: str, only: str | None, seed: in
         raise InputError(f"pmu.rate: the protocol has whole rates only, and {rate:g} is none. Round it.")
     draws = Draws(seed, 0)
     if scenario.sinusoid:
-        whole = prepare(scenario, progress, seed).chain.trial(draws).whole
-        station = Station("Sinusoids", id, FORMATS[form], 60, analogs=tuple(Analog(c.name) for c in whole.channels))
-        values = np.column_stack([np.tile([60.0, 0.0], (len(whole.values), 1)), whole.values])
-        sent = np.flatnonzero(~np.isnan(values).any(axis=1))
-        return Feed(Layout(Config(id, TIME_BASE, int(rate), (station,))), values, sent.tolist(), (sent / rate).tolist())
+        if only is not None:
+            raise InputError("--pmu: sinusoids have no buses. Leave it out.")
+        return _of_sinusoids(scenario, id, FORMATS[form], draws, progress)
 
     setup = set_up(with_buses_placed(scenario, progress)[0], progress)
     if only is not None and only not in setup.buses:
@@ -114,6 +107,21 @@ def make_feed(scenario: Scenario, id: int, form: str, only: str | None, seed: in
     return Feed(layout, values, range(len(values)), np.maximum.accumulate(waited_s).tolist())
 
 
+def _of_sinusoids(scenario: Scenario, id: int, form: int, draws: Draws, progress: Progress) -> Feed:
+    unsent = scenario.model_copy(update={"network": _outliers_of(scenario), "tracking": None, "alarm": None})
+    chain = prepare(unsent, progress, draws.seed).chain
+    whole, bus = chain.trial(draws).whole, str(chain.signals[0].inputs[0].bus)
+    station = Station("Sinusoids", id, form, 60, analogs=tuple(Analog(channel.name) for channel in whole.channels))
+    values = np.column_stack([np.tile([60.0, 0.0], (len(whole.values), 1)), whole.values])
+    arrivals = send(whole.time_s, whole.rate, scenario.network, bus, draws)
+    layout = Layout(Config(id, TIME_BASE, int(whole.rate), (station,)))
+    return Feed(layout, values, arrivals.frame.tolist(), arrivals.time_s.tolist())
+
+
+def _outliers_of(scenario: Scenario) -> Network:
+    return Network(**scenario.network.model_dump(include={"outliers", "outlier_size"}))
+
+
 def _signals_at(setup: Setup, bus: str) -> list[Signal]:
     """In the order of a data frame."""
     grid = setup.grid
@@ -132,8 +140,7 @@ def _measured(setup: Setup, signals: list[Signal], draws: Draws) -> Recording:
         if scenario.pmu.snr_db is None
         else _as_absolute(scenario.pmu, derive(clean, signals).between(*setup.window_s), signals)
     )
-    network = Network(**scenario.network.model_dump(include={"outliers", "outlier_size"}))
-    noisy = Chain(clean, signals, setup.window_s, pmu, network, 0.0).trial(draws).whole
+    noisy = Chain(clean, signals, setup.window_s, pmu, _outliers_of(scenario), 0.0).trial(draws).whole
     for signal, column in zip(signals, noisy.values.T, strict=True):
         line_volts = 1e3 * grid.base_kv[grid.bus(str(signal.inputs[0].bus))]
         scales = {"voltage": line_volts / math.sqrt(3), "current": 1e6 * grid.base_mva / (math.sqrt(3) * line_volts)}

@@ -1,14 +1,12 @@
 """The files that a monitor writes as it goes."""
 
 import csv
+import itertools
 import json
 import os
-from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from modemeter.arrays import Floats
 from testbench.errors import InputError
@@ -38,43 +36,53 @@ class Log:
 
 
 class Saver:
-    """The stream as CSV. It grows as NAME.csv.part, which gets its name at the end, so a crash loses little."""
+    """The stream as CSV. It grows as NAME.csv.part, which gets its name at the end, so a crash loses little.
+
+    A stream that begins anew goes on in NAME-2.csv, and so on. No file is ever replaced.
+    """
 
     def __init__(self, path: Path) -> None:
         if path.suffix.lower() != ".csv":
             raise InputError(f"--save: {path} should end in .csv.")
-        self.path, self._draft = path, path.with_name(f"{path.name}.part")
-        if self._draft.exists():
-            raise InputError(f"--save: {self._draft} holds a stream that was not finished. Rename or delete it.")
+        if taken := [each for each in (path, _draft(path)) if each.exists()]:
+            raise InputError(
+                f"--save: {taken[0]} exists, and a stream cannot be had again. Move it, or choose another name."
+            )
+        self._wanted, self._rate = path, 0.0
+        self._start: datetime | None = None
+        self._open(path)
+
+    def _open(self, path: Path) -> None:
+        self.path = path
         with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = self._draft.open("x", encoding="utf-8", newline="")
-        self._first: Row | None = None
-        self._columns: Sequence[int] = ()
+            self._file = _draft(path).open("x", encoding="utf-8", newline="")
 
     def begin(self, first: Row) -> None:
-        """The channels are those of the first beginning. Rows of a later one are fitted to them."""
-        if not self._first:
-            self._channels = first.shape.channels
-            names = [as_text(c.name + f" [{c.unit}]" * bool(c.unit)) for c in self._channels]
-            csv.writer(self._file, lineterminator="\n").writerow(["Time" if first.moment else "time_s", *names])
-        places = {channel: k for k, channel in enumerate(first.shape.channels)}
-        self._first, self._columns = first, [places.get(channel, -1) for channel in self._channels]
+        if self._rate:
+            self.close()
+            others = (self._wanted.with_stem(f"{self._wanted.stem}-{number}") for number in itertools.count(2))
+            self._open(next(path for path in others if not (path.exists() or _draft(path).exists())))
+        self._start, self._rate = first.moment, first.shape.rate
+        names = [as_text(channel.name + f" [{channel.unit}]" * bool(channel.unit)) for channel in first.shape.channels]
+        csv.writer(self._file, lineterminator="\n").writerow(["Time" if first.moment else "time_s", *names])
 
     def add(self, number: int, values: Floats) -> None:
-        assert self._first
-        start, seconds = self._first.moment, number / self._first.shape.rate
+        start, seconds = self._start, number / self._rate
         stamp = (start + timedelta(seconds=seconds)).isoformat(timespec="microseconds") if start else f"{seconds:.6f}"
-        cells = np.append(values, np.nan)[self._columns].tolist()
         with writing(self.path):
-            self._file.write(stamp + ",%.9g" * len(cells) % tuple(cells) + "\n")
+            self._file.write(stamp + ",%.9g" * len(values) % tuple(values.tolist()) + "\n")
 
     def close(self) -> None:
         with writing(self.path):
             self._file.flush()
             os.fsync(self._file.fileno())
             self._file.close()
-            if self._first:
-                self._draft.replace(self.path)
+            if self._rate:
+                _draft(self.path).replace(self.path)
             else:
-                self._draft.unlink()
+                _draft(self.path).unlink()
+
+
+def _draft(path: Path) -> Path:
+    return path.with_name(f"{path.name}.part")

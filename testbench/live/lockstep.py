@@ -1,5 +1,6 @@
 """Run a user's function inside the simulation."""
 
+import numbers
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,8 @@ def lockstep(
     Raises `InputError` for bad input, and `RunError` if the grid loses synchronism or finds no solution.
     """
     check_trials(1, seed)
+    if not isinstance(trial, numbers.Integral) or trial < 0:
+        raise InputError(f"trial: {trial!r} should be a whole number from 0.")
     settings = load_scenario(scenario, overrides)
     with threadpool_limits(1):
         with at(label(scenario)):

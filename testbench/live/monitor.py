@@ -179,7 +179,7 @@ class _Session:
 
     def _begin(self, row: Row) -> Watch:
         if self.watch:
-            logger.warning("The rate has changed, or the clock has gone back. The window and its times begin anew.")
+            logger.warning("The rate has changed, or the clock has been set. The window and the alarm begin anew.")
             self.watched.counts["restarts"] += 1
             self.end()
             self.follower.reset()
@@ -199,6 +199,7 @@ class _Session:
         began_s, follower = time.monotonic(), self.follower
         step = follower.update(watch)
         assert step
+        step = replace(step, time_s=self.before_s + step.time_s)
         window = self.watched.signals = watch.window(follower.window_s)
         if self.live and (skipped := int((time.monotonic() - began_s) / follower.tracking.step_s)):
             follower.due_s += skipped * follower.tracking.step_s

@@ -85,15 +85,18 @@ class Server:
                 self._attend(0)
             while not self._stopping and (wait_s := start_s + leave_s / self.speed - time.monotonic()) > 0:
                 self._attend(min(wait_s, _NAP_S))
-            while (
-                not self._stopping and math.isinf(self.speed) and not any(c.on and not c.queue for c in self._clients)
-            ):
+            while not self._stopping and math.isinf(self.speed) and not self._someone_is_ready():
                 self._attend(_NAP_S)
             if self._stopping:
                 return
             self.counts["frames"] += 1
             for client in [client for client in self._clients if client.on]:
                 self._send(client, frame)
+
+    def _someone_is_ready(self) -> bool:
+        """One over UDP always is, even if it has gone. So it sets the pace only while there is no other."""
+        listening = [client for client in self._clients if client.on]
+        return any(not client.queue for client in [each for each in listening if each.socket] or listening)
 
     def _attend(self, wait_s: float) -> None:
         for key, events in self._selector.select(wait_s):

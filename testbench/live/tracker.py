@@ -21,6 +21,7 @@ from testbench.study.attempts import Runner
 from testbench.study.estimators import Estimator, Spec, find_estimators
 
 _FIRST_S = 10.0  # a longer window starts at this length, and grows
+_BLIND_S = 3.0  # without a sample
 
 
 class Data(Protocol):
@@ -34,7 +35,7 @@ class Data(Protocol):
 
 @dataclass(frozen=True)
 class Step:
-    """What each estimator found at one time. `state` is "calm", "watch" or "alarm", and `suspect` the mode to blame."""
+    """What each estimator found at one time. `state` is "calm", "watch", "alarm" or "blind"."""
 
     time_s: float
     findings: tuple[Finding, ...]
@@ -137,7 +138,10 @@ class Follower:
             self.window_s = self._controlled(mode, data.window(0).rate)
         if not rule:
             return Step(data.time_s, findings)
-        rule.update(data.time_s, findings)
+        if all(finding.failed for finding in findings) or np.isnan(data.window(_BLIND_S).values).all():
+            rule.pause(data.time_s)
+        else:
+            rule.update(data.time_s, findings)
         return Step(data.time_s, findings, rule.state, rule.suspect)
 
     def _ask(self, data: Data, seconds: float) -> tuple[Finding, ...]:

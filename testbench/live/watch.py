@@ -44,7 +44,7 @@ class Watch:
         return self.buffer.time_s
 
     def add(self, row: Row) -> bool:
-        """False if the row cannot go on from those before it: the rate is another, or the clock has gone back."""
+        """False if the row cannot go on from those before it: the rate is another, or the clock has been set."""
         first, values = self.first, row.values
         if row.shape.rate != first.shape.rate:
             return False

@@ -16,7 +16,7 @@ from testbench.report.wording import printable
 if TYPE_CHECKING:
     from testbench.live.monitor import Update, Watched
 
-_STYLES = {"calm": "bold green", "watch": "bold yellow", "alarm": "bold white on red"}
+_STYLES = {"calm": "bold green", "watch": "bold yellow", "blind": "bold magenta", "alarm": "bold white on red"}
 
 
 def screen(watched: "Watched") -> Group:

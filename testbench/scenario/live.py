@@ -47,7 +47,7 @@ class Tracking(Table):
 class Alarm(Table):
     """Pisani's rule (2014, section 5.5.2): a threshold, a shortened window, and a time for which it must persist."""
 
-    damping: Annotated[float, Field(gt=-1, lt=1)] = 0.03
+    damping: Annotated[float, Field(gt=-1)] = 0.03
     short_window_s: Positive = 20.0
     persistence_s: NotNegative = 3.0
     sure: bool = True

@@ -5,6 +5,7 @@ import json
 import socket
 import time
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -107,24 +108,39 @@ def test_trouble_is_survived_and_counted_and_a_gap_stays_a_gap(tmp_path):
     np.testing.assert_allclose(saved.values[~saved.absent], old.values[~saved.absent], rtol=1e-4, atol=0.006)
 
 
-def test_a_change_that_only_the_status_word_tells_is_asked_for(tmp_path):
+@pytest.mark.parametrize("flagged_before", [True, False], ids=["2011", "2005"])
+def test_a_change_that_only_the_status_word_tells_is_asked_for(tmp_path, flagged_before):
     old, new = feed(1, form=5), feed(1, form=5, scale=7.0)
-    (frame,) = Splitter(Counter()).feed(old.frame(14, SOC))
-    warning = bytes(type(frame)(frame.kind, 7, b"\x04\0" + frame.body[2:], SOC, frame.fraction))
-    before = [*(old.frame(k, SOC) for k in range(14)), warning, new.frame(15, SOC)]
-    with scripted([[described(old)], before, [described(new), *(new.frame(k, SOC) for k in range(16, 30))]]) as address:
+
+    def frames(source, numbers, flagged):
+        found = Splitter(Counter()).feed(b"".join(source.frame(k, SOC) for k in numbers))
+        return [bytes(replace(frame, body=bytes([4 * flagged]) + frame.body[1:])) for frame in found]
+
+    before, after = frames(old, range(15), flagged_before), frames(new, range(15, 30), not flagged_before)
+    with scripted([[described(old)], [*before, after[0]], [described(new), *after[1:]]]) as address:
         monitor(address, id=7, save=tmp_path / "x.csv", **CHEAP)
     expected = np.where(np.arange(30) == 15, np.nan, old.values[:, 0])
     np.testing.assert_allclose(read(tmp_path / "x.csv").values[:, 0], expected, atol=4)
 
 
-def test_a_clock_that_is_set_back_begins_anew():
+@pytest.mark.parametrize("set_by_s", [-3600, 4, 10**8], ids=["far back", "back within the window", "far on"])
+def test_a_clock_that_is_set_begins_anew_in_a_new_file(tmp_path, set_by_s):
     source = feed(10)
-    with scripted(
-        [[described(source)], [source.frame(k, soc) for soc in (SOC, SOC - 3600) for k in range(300)]]
-    ) as address:
-        watched = monitor(address, id=7, **CHEAP)
-    assert (watched.counts["restarts"], [update.step.time_s for update in watched.updates]) == (1, [8, 8])
+    frames = [source.frame(k, SOC + shift) for shift in (0, set_by_s) for k in range(300)]
+    with scripted([[described(source)], frames]) as address:
+        watched = monitor(address, id=7, save=tmp_path / "x.csv", **CHEAP)
+    assert [update.step.time_s for update in watched.updates] == pytest.approx([8, 299 / 30 + 8])
+    assert [len(read(tmp_path / name).values) for name in ("x.csv", "x-2.csv")] == [300, 298]
+    with pytest.raises(InputError, match="exists"):
+        monitor(tmp_path / "x.csv", save=tmp_path / "x.csv")
+
+
+def test_a_loop_has_no_gap_and_sinusoids_have_the_networks_faults():
+    server = testbench.serve("philip-4-16", 0, speed=float("inf"), loop=True, overrides={"network.duplicates": 0.5})
+    with serving(server):
+        counts = monitor(server.address, duration_s=50, **CHEAP).counts
+    assert counts["missing"] == 0
+    assert counts["duplicates"] == pytest.approx(0.5 * 50 * 50, rel=0.1)
 
 
 def test_every_command_is_answered_and_others_are_passed_over():

@@ -12,17 +12,19 @@ from testbench.live.tracker import Step
 from testbench.pmu.recording import Channel
 from testbench.recordings.findings import Finding
 from testbench.scoring.tracking import Epoch, judge_track
+from testbench.study.prepare import prepare
 
 RATE = 10
 GOOD, POOR = pole(0.5, 0.1), pole(0.5, 0.01)
 
 
-def follow(estimators, seconds=60, **settings):
+def follow(estimators, seconds=60, lost_from_s=np.inf, **settings):
     """The signal is its own time, so that an estimator can be told when it is."""
     clock = np.arange(seconds * RATE + 1)[:, None] / RATE
     courier = Courier(Arrived([Channel("t", "synthetic")], RATE, len(clock)), clock)
+    values = np.where(clock < lost_from_s, clock, np.nan)
     with Tracker(estimators, **settings) as tracker:
-        return [step for now in clock[:, 0] if (step := tracker.update(courier.deliver(clock, now)))]
+        return [step for now in clock[:, 0] if (step := tracker.update(courier.deliver(values, now)))]
 
 
 def poor_between(start_s, end_s, **claims):
@@ -55,6 +57,17 @@ def test_the_alarm_waits_for_the_persistence_time_on_a_shortened_window():
 )
 def test_what_raises_an_alarm(estimators, alarm, first):
     assert next(iter(times(follow(estimators, alarm=alarm), "alarm")), None) == first
+
+
+def test_lost_data_are_no_calm_and_end_no_alarm():
+    assert times(follow(poor_between(0, 0), lost_from_s=30, window_s=5, alarm={}), "blind") == list(range(33, 61))
+    assert times(follow(poor_between(20, 60), lost_from_s=30, window_s=5, alarm={}), "alarm") == list(range(23, 61))
+
+
+def test_a_fault_at_time_0_is_no_operating_point():
+    changes = {"event.1.at_s": 0, "event.1.clear_s": 0.05, "duration_s": 2, "tracking": {"window_s": 1}}
+    (epoch,) = prepare(testbench.load_scenario("kundur-avr-fault", changes)).course.epochs
+    assert (epoch.start_s, epoch.critical.sigma) == (0, pytest.approx(0.0244, abs=1e-3))
 
 
 def test_more_votes_than_estimators_are_refused():
