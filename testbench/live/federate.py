@@ -87,11 +87,14 @@ def _wait(member: Any, complete: Callable[[Any], object]) -> None:
     """A call that blocks inside HELICS would not hear Ctrl-C."""
     import helics
 
+    core = member.core
     try:
         while not helics.helicsFederateIsAsyncOperationCompleted(member):
             time.sleep(2e-4)
     except KeyboardInterrupt:
-        helics.helicsAbort(-1, "the bench was interrupted")
+        helics.helicsCoreDisconnect(core)
+        with contextlib.suppress(helics.HelicsException):
+            complete(member)
         raise
     complete(member)
 
