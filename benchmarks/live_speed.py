@@ -15,6 +15,8 @@ import testbench
 from testbench.c37118.config import Config, Phasor, Station
 from testbench.c37118.data import Layout
 from testbench.files import write_atomically
+from testbench.live.arrived import Arrived
+from testbench.live.controls import Controls
 from testbench.live.feed import Feed
 from testbench.live.server import Server
 from testbench.report.tables import Table, to_markdown
@@ -22,14 +24,24 @@ from testbench.report.tables import Table, to_markdown
 PMUS, RATE, HOUR_S = 100, 60, 3600
 
 
-def loop_row() -> tuple[str, ...]:
-    """All 16 PMUs, the scenario's fault, and a callback that reads every frame. Loading the case is included."""
+def loop_row(acting: bool) -> tuple[str, ...]:
+    """All 16 PMUs, and the scenario's fault. Loading the case is included."""
     changes = {"analysis.signals": ["angle"], "pmu.snr_db": None, "pmu.angle_noise_deg": 0.01, "network.loss": 0.02}
+
+    def callback(arrived: Arrived, controls: Controls) -> None:
+        if not math.isnan(angle := arrived.latest["angle:59-53"]) and acting:
+            controls.set_vref(1, 1e-5 * angle)
+
     testbench.lockstep("ieee68-tie-fault", overrides=changes | {"duration_s": 3})  # imports, and the modes at rest
     started = time.perf_counter()
-    result = testbench.lockstep("ieee68-tie-fault", lambda arrived, _: arrived.latest, overrides=changes)
+    result = testbench.lockstep("ieee68-tie-fault", callback, overrides=changes)
     seconds, run_s = time.perf_counter() - started, float(result.signals.time_s[-1])
-    return f"{run_s:.0f}", f"{seconds:.1f}", f"{run_s / seconds:.2f}"
+    return (
+        "Acts at every frame" if acting else "Reads every frame",
+        f"{run_s:.0f}",
+        f"{seconds:.1f}",
+        f"{run_s / seconds:.2f}",
+    )
 
 
 def send(addresses: "multiprocessing.Queue[str]") -> None:
@@ -77,7 +89,9 @@ def main(page: str) -> None:
         (),
     )
     stepping = Table(
-        "`ieee68` in lock-step at 30 frames/s", ("Simulated, s", "Taken, s", "Times real time"), [loop_row()], ()
+        "`ieee68` in lock-step at 30 frames/s",
+        ("The callback", "Simulated, s", "Taken, s", "Times real time"),
+        [loop_row(False), loop_row(True)],
     )
     text = "\n\n".join(map(to_markdown, (stepping, watching))) + "\n"
     write_atomically(Path(page), f"# Live speed\n\nWritten by `make benchmark`, on {os.cpu_count()} cores.\n\n{text}")

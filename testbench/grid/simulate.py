@@ -25,7 +25,7 @@ _TOLERANCE = 1e-8
 _INSTANT_S = 1e-6  # a step too short for states to move, which solves the network anew
 _MAX_HALVINGS = 8
 _TO_SLIP_S = 1.5  # how long a grid that is off its frequency is followed, to see whether it loses synchronism too
-_CUBIC = np.array([-1, 4, -6, 4])  # from four even steps to the next
+_EXTRAPOLATE = {2: [-1, 2], 3: [1, -3, 3], 4: [-1, 4, -6, 4]}  # from so many even steps to the next
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class Stepper:
         predict: bool = False,
     ) -> None:
         self.dynamics, self.step_s, self.frequency_limit = dynamics, step_s, frequency_limit
-        self._past: deque[Floats] = deque(maxlen=len(_CUBIC) if predict else 0)
+        self._past: deque[Floats] = deque(maxlen=max(_EXTRAPOLATE) if predict else 0)
         self.time_s = 0.0
         self._drive, self._applied = drive, np.zeros(len(drive.ports) if drive else 0)
         self._last_step_s = 0.0
@@ -159,10 +159,11 @@ class Stepper:
         solver.h = self._last_step_s = step_s
         dae.set_t(self.time_s + step_s)
         self._apply_drive(self.time_s + step_s)
-        if solver.custom_event:
+        if not math.isclose(step_s, self.step_s, rel_tol=1e-6):
             self._past.clear()
+        weights = _EXTRAPOLATE.get(len(self._past))
         try:
-            converged = self._solve_from(_CUBIC @ self._past if len(self._past) == len(_CUBIC) else None)
+            converged = self._solve_from(np.dot(weights, self._past) if weights else None)
         except RuntimeError:  # a singular Jacobian
             converged = False
         # The equations also hold for a negative magnitude, which is a voltage collapse in disguise.
@@ -170,6 +171,7 @@ class Stepper:
             self._past.append(self.dynamics.state)
             return True
         solver.busted, self._last_step_s = False, 0.0
+        self._past.clear()
         self.dynamics.state, dae.f[:] = before
         return False
 
