@@ -62,7 +62,7 @@ class Sweep:
 
     def table(self) -> "pd.DataFrame":
         """A row for each condition, estimator, trial and true mode."""
-        return pa.concat_tables(self.pieces()).to_pandas()
+        return pa.concat_tables(self.pieces(), promote_options="default").to_pandas()
 
     @functools.cached_property
     def summary(self) -> "pd.DataFrame":

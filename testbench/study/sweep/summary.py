@@ -38,6 +38,7 @@ def summarise(pieces: Iterable[pa.Table]) -> pd.DataFrame:
 
 
 def _terms(rows: pd.DataFrame) -> pd.DataFrame:
+    rows = rows.assign(**{name: np.nan for name in TRACKED if name not in rows})  # a table need not have them
     true = rows["true_damping_ratio"]
     terms = {
         "trials": 1,

@@ -52,7 +52,8 @@ def joined_parts(store: Store, manifest: dict[str, Any]) -> Iterator[tuple[int, 
                     pa.repeat(pa.scalar(cell, field.type), len(rows))
                     for cell, field in zip(front, schema, strict=False)
                 ]
-                pieces.append(pa.table([*names, *rows.columns], schema=schema))
+                cells = [rows[f.name] if f.name in rows.column_names else pa.nulls(len(rows), f.type) for f in SCHEMA]
+                pieces.append(pa.table([*names, *cells], schema=schema))
                 trials, size = trials + count, size + len(rows)
                 if size >= ROWS:
                     yield trials, pa.concat_tables(pieces)
