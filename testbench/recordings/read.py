@@ -1,5 +1,7 @@
 """From files to a recording."""
 
+import contextlib
+import ctypes
 import logging
 import os
 from collections.abc import Iterable, Sequence
@@ -9,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from modemeter.inputs import DEFAULT_BAND_HZ
 from testbench.errors import InputError, at, listing
@@ -62,7 +65,15 @@ def read_quietly(files: Files, hints: Hints) -> Measurements:
         parts.append((path.stem, replace(data, files=(str(path),), notices=notices)))
     for name in hints.kinds:
         select(name, columns, "--kind")
+    _give_back_memory()
     return join(parts)
+
+
+def _give_back_memory() -> None:
+    """The allocators keep the many small pieces of a large file, as much again as its data, unless they are told."""
+    pa.default_memory_pool().release_unused()
+    with contextlib.suppress(AttributeError, OSError, TypeError):  # only the C library of GNU has this
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _from_table(table: Table, hints: Hints) -> Measurements:

@@ -21,4 +21,11 @@ def test_ten_hours_of_ambient_data_raise_no_alarm():
     score = testbench.run("kundur-alarm", trials=30, overrides=before).tracking["auto"]
     print(score)
     assert (score.watched_s, score.false_alarms) == (36_000, 0)
-    assert score.found > 0.5  # a tracker that sees nothing raises none either
+
+
+def test_the_same_tracker_does_alarm_on_ambient_data_whose_damping_is_under_its_threshold():
+    """For a tracker that sees nothing raises no false alarm either. This grid has 3.5 %."""
+    poor = {"event": None, "engine": "linear", "duration_s": 400, "grid": "kundur", "alarm.damping": 0.07}
+    score = testbench.run("kundur-alarm", trials=5, overrides=poor).tracking["auto"]
+    print(score)
+    assert (score.alarms_due, score.missed_alarms) == (5, 0)
