@@ -102,6 +102,7 @@ class Stepper:
         self.time_s = 0.0
         self._drive, self._applied = drive, np.zeros(len(drive.ports) if drive else 0)
         self._last_step_s = 0.0
+        self._same_slopes = False  # a reference that moves changes no Jacobian, so that is only factorised anew
         self._strayed: tuple[float, RunError] | None = None
         self._rows: list[tuple[np.ndarray, ...]] = []
         self._solver = dynamics.system.TDS
@@ -120,6 +121,7 @@ class Stepper:
         """Carry out actions at the present time, and solve the network after each."""
         if self._drive and not self._step(_INSTANT_S):  # the inputs begin with a jump
             raise self._cut_short()
+        self._same_slopes = bool(self._past.maxlen) and all(a.kind in ("vref", "mechanical") for a in actions)
         # Faults clear first: a network that is faulted and weakened at once may have no solution.
         for action in sorted(actions, key=lambda action: action.kind != "fault" or action.change.imag < 0):
             for share in _shares(action):
@@ -154,7 +156,9 @@ class Stepper:
         solver, dae = self._solver, self.dynamics.system.dae
         before = self.dynamics.state, dae.f.copy()
         # ANDES keeps its factorised Jacobian unless it is told that something has changed.
-        solver.custom_event = step_s == _INSTANT_S or not math.isclose(step_s, self._last_step_s, rel_tol=1e-6)
+        changed = step_s == _INSTANT_S or not math.isclose(step_s, self._last_step_s, rel_tol=1e-6)
+        solver.custom_event = changed and not (self._same_slopes and self._last_step_s)
+        solver.solver.worker.factorize |= changed
         solver.config.g_scale = 0 if step_s == _INSTANT_S else 1
         solver.h = self._last_step_s = step_s
         dae.set_t(self.time_s + step_s)
