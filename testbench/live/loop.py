@@ -68,16 +68,14 @@ class _Pmus:
     def catch_up(self, stepper: Stepper, time_s: float) -> None:
         setup, pmu = self.setup, self.errors.pmu
         while (k := self._done) < len(self.stamps_s) and self.stamps_s[k] + setup.lag_s < time_s + 1e-9:
-            since_s = self.stamps_s[k] - setup.instrument.delay_s - _earliest(pmu) - _SPLINE_STEPS * stepper.step_s
+            since_s = (
+                self.stamps_s[k] - setup.instrument.delay_s - pmu.clock_range_s[1] - _SPLINE_STEPS * stepper.step_s
+            )
             clean = measure_at(stepper.trajectory(since_s), setup.instrument, pmu, self.channels, self.stamps_s[[k]])
             row = derive(add_instrument_error(clean, pmu, self.noise[[k]]), self.signals).values[0]
             self._last = row - 360 * self._wraps * np.round((row - self._last) / 360)
             self.values[k] = self._last + (0 if self.errors.added is None else self.errors.added[k])
             self._done += 1
-
-
-def _earliest(pmu: Pmu) -> float:
-    return max([0, *(pmu.clock_offset_s.values() if isinstance(pmu.clock_offset_s, dict) else [pmu.clock_offset_s])])
 
 
 def signals_in_loop(setup: Setup) -> list[Signal]:

@@ -58,7 +58,7 @@ class Chain:
         swing = self.clean_window.values
         self._detrended = remove_trend(swing)
         self._peak = np.abs(self._detrended).max(axis=0)
-        self.snr_level = np.zeros(len(signals)) if pmu.snr_db is None else level_for_snr(swing, pmu.snr_db)
+        self._snr_level = np.zeros(len(signals)) if pmu.snr_db is None else level_for_snr(swing, pmu.snr_db)
 
     def trial(self, draws: Draws) -> Trial:
         """One realisation of everything that is random."""
@@ -73,8 +73,8 @@ class Chain:
         """Add the noise at an SNR, and the outliers, to the whole run's signals."""
         for k, (signal, column) in enumerate(zip(self.signals, values.T, strict=True)):
             name, count = signal.channel.name, len(column)
-            if self.snr_level[k]:
-                column += self.snr_level[k] * unit_noise(draws.stream(f"snr {name}"), count, correlation(self.pmu))
+            if self._snr_level[k]:
+                column += self._snr_level[k] * unit_noise(draws.stream(f"snr {name}"), count, correlation(self.pmu))
             if self.network.outliers:
                 buses = {str(channel.bus) for channel in signal.inputs}
                 struck = np.any([chance(self.network, "outliers", bus, count, draws) for bus in buses], axis=0)
@@ -92,7 +92,7 @@ class Chain:
         Signals that use the same phasor share its noise. Rounding counts as white noise of variance step²/12.
         Beside coloured noise, it counts as more of that colour, with the white density at the strongest swing.
         """
-        covariance = np.diag(self.snr_level**2)
+        covariance = np.diag(self._snr_level**2)
         swing = self._detrended
         power = (np.abs(np.fft.rfft(swing / np.maximum(self._peak, 1e-100), axis=0)) ** 2).sum(axis=1)
         rho, angle = correlation(self.pmu), 2 * np.pi * power.argmax() / len(swing)

@@ -49,6 +49,13 @@ class Pmu(Table):
     rocof_step_hz_s: Annotated[float, Field(ge=0, le=1000)] = 0.0
     clock_offset_s: Annotated[PerPmu, between(-MAX_CLOCK_OFFSET_S, MAX_CLOCK_OFFSET_S)] = 0.0
 
+    @property
+    def clock_range_s(self) -> tuple[float, float]:
+        """The least and the greatest clock offset. True time, at 0, counts as one."""
+        offset = self.clock_offset_s
+        offsets = [0.0, *(offset.values() if isinstance(offset, dict) else [offset])]
+        return min(offsets), max(offsets)
+
     @model_validator(mode="after")
     def _one_kind_of_noise(self) -> Self:
         absolute = (

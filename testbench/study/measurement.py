@@ -35,8 +35,7 @@ def choose_window(
     """
     analysis, duration_s, pmu = scenario.analysis, scenario.duration_s, scenario.pmu
     end_s = duration_s if analysis.end_s is None else analysis.end_s
-    offsets = pmu.clock_offset_s.values() if isinstance(pmu.clock_offset_s, dict) else [pmu.clock_offset_s]
-    settled_s = max((a.at_s + delay_s + max([0, *offsets]) for a in actions if a.at_s < end_s), default=0.0)
+    settled_s = max((a.at_s + delay_s + pmu.clock_range_s[1] for a in actions if a.at_s < end_s), default=0.0)
     start_s = max(settled_s, min(build_up_s, end_s / 2)) if analysis.start_s is None else analysis.start_s
     for key, time_s in (("start_s", analysis.start_s or 0), ("end_s", end_s)):
         if time_s > duration_s:

@@ -47,8 +47,7 @@ class Setup:
     @property
     def lag_s(self) -> float:
         """How long after its stamp the last sample of a frame is taken. A clock that is behind adds to it."""
-        offset = self.scenario.pmu.clock_offset_s
-        return self.instrument.delay_s - min([0, *(offset.values() if isinstance(offset, dict) else [offset])])
+        return self.instrument.delay_s - self.scenario.pmu.clock_range_s[0]
 
 
 def set_up(scenario: Scenario, progress: Progress, stepped: bool = False) -> Setup:
