@@ -123,6 +123,7 @@ class Follower:
         """Begin again at time 0."""
         self.rule = self.rule and AlarmRule(self.rule.settings)
         self.window_s, self.due_s = self.tracking.window_s, first_step_s(self.tracking)
+        self._end_s, self._heard_s = -math.inf, 0.0
 
     def update(self, data: Data) -> Step | None:
         if data.time_s < self.due_s - 1e-6:
@@ -138,11 +139,18 @@ class Follower:
             self.window_s = self._controlled(mode, data.window(0).rate)
         if not rule:
             return Step(data.time_s, findings)
-        if all(finding.failed for finding in findings) or np.isnan(data.window(_BLIND_S).values).all():
+        if self._is_blind(data) or all(finding.failed for finding in findings):
             rule.pause(data.time_s)
         else:
             rule.update(data.time_s, findings)
         return Step(data.time_s, findings, rule.state, rule.suspect)
+
+    def _is_blind(self, data: Data) -> bool:
+        """A window ends at the newest frame. So if frames come empty it is empty, and if none come it stands still."""
+        recent = data.window(_BLIND_S)
+        if (end_s := recent.start_s + len(recent.values) / recent.rate) > self._end_s:
+            self._end_s, self._heard_s = end_s, data.time_s
+        return bool(np.isnan(recent.values).all()) or data.time_s - self._heard_s >= _BLIND_S - 1e-6
 
     def _ask(self, data: Data, seconds: float) -> tuple[Finding, ...]:
         window = data.window(seconds).between(self.tracking.start_s, math.inf)

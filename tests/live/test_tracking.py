@@ -64,6 +64,14 @@ def test_lost_data_are_no_calm_and_end_no_alarm():
     assert times(follow(poor_between(20, 60), lost_from_s=30, window_s=5, alarm={}), "alarm") == list(range(23, 61))
 
 
+def test_frames_that_stop_coming_are_no_calm_either():
+    clock = np.arange(60 * RATE + 1)[:, None] / RATE
+    courier = Courier(Arrived([Channel("t", "synthetic")], RATE, len(clock)), np.where(clock <= 30, clock, np.inf))
+    with Tracker(poor_between(0, 0), window_s=5, alarm={}) as tracker:
+        steps = [step for now in clock[:, 0] if (step := tracker.update(courier.deliver(clock, now)))]
+    assert times(steps, "blind") == list(range(33, 61))
+
+
 def test_a_fault_at_time_0_is_no_operating_point():
     changes = {"event.1.at_s": 0, "event.1.clear_s": 0.05, "duration_s": 2, "tracking": {"window_s": 1}}
     (epoch,) = prepare(testbench.load_scenario("kundur-avr-fault", changes)).course.epochs
