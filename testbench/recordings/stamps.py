@@ -40,6 +40,19 @@ def take_stamps(table: Table, hints: Hints) -> None:
     columns = _named(table, hints) if hints.time_columns and not ignored else _found(table, hints)
     table.stamps = _read(columns, table, hints) if columns and not ignored else None
     table.columns = [column for column in table.columns if not any(column is used for used in columns)]
+    if table.stamps and columns[0].numbers is not None:
+        _tell_of_twins(columns[0], table)
+
+
+def _tell_of_twins(used: Column, table: Table) -> None:
+    """Such as pmu.time.1 and pmu.time.2, from an array of structures."""
+    for other in table.columns:
+        twin = other.numbers is not None and re.sub(r"\d", "", other.name) == re.sub(r"\d", "", used.name)
+        if twin and is_time_name(other.name) and not np.array_equal(other.values, used.values, equal_nan=True):
+            table.notices.append(
+                f'"{other.name}" differs from "{used.name}", which gives the time of all signals. Those that belong to '
+                "it are misplaced. Save each source in a file of its own, and give them all."
+            )
 
 
 def apart_by_time(table: Table, hints: Hints) -> list[Table]:

@@ -300,3 +300,9 @@ def test_a_tripped_lines_power_stays_zero(tmp_path):
     values = VALUES.copy()
     values[400:, 2] = 0
     check(read(save(tmp_path, rows(values=values))), values)
+
+
+def test_a_second_column_of_times_that_cannot_be_followed_is_not_passed_over_in_silence(tmp_path):
+    stamps = [(f"{t:.4f}", f"{t + 2:.4f}") for t in TIME]
+    data = read(save(tmp_path, rows(stamps, header=["time 1", "time 2", *NAMES])))
+    assert [notice.split(",")[0] for notice in data.notices] == ['"time 2" differs from "time 1"']
