@@ -152,6 +152,13 @@ def test_the_harmonic_of_a_large_swing_is_no_mode(generator):
     assert estimate.steps[0].endswith("which is distortion of a larger swing")
 
 
+@pytest.mark.parametrize("samples", [400, 571, 601])
+def test_a_plain_decay_has_no_sine_part_not_even_from_rounding(samples):
+    """A fit would give such a column a huge weight, and then stall."""
+    columns = Bins(np.zeros((samples, 1)), 30, 6).columns(np.array([-0.7 + 0j, 0.2 + 0j]))[0]
+    assert not columns[[2, 3, 6, 7]].any()
+
+
 def large_swing():
     """The exact swing of x'' + 0.8 x' + 9 x + 1.8 x² = 0 with a brief mode at 1.3 Hz, and its linear pole."""
     from scipy.integrate import odeint

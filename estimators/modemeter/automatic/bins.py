@@ -32,6 +32,9 @@ class Bins:
         self.top = 2 * np.pi * self.count / self.duration_s
         self._delay, self._trend = _fixed_parts(len(y), self.count)
         self.omega = 2 * np.pi / self.duration_s * np.arange(self.count)
+        # One step, the first sample, and the one beyond the last, as times from a wave's peak.
+        self._falling_s, self._rising_s = np.array([[1, 0, len(y)], [1, 1 - len(y), 1]]) / rate
+        self._units = np.array([1, 1, 1 / rate, 1 / rate])[:, None] / np.sqrt(2 * len(y))
         self._poles: Poles | None = None
         self._presence: Floats | None = None
         self.coverage: Floats = np.ones((1, 1))
@@ -61,13 +64,13 @@ class Bins:
             return self._transform(np.concatenate([plain, plain * time])[None])
         # The transform of z^n is a geometric series.
         both = np.concatenate([poles, poles.conj()])[:, None]
-        peak_s = (both.real > 0) * (self.duration_s - 1 / self.rate)
-        first, beyond = np.exp(-both * peak_s), np.exp(both * (self.duration_s - peak_s))
-        inverse = 1 / (1 - np.exp(both / self.rate) * self._delay)
+        step, first, beyond = np.exp(both * np.where(both.real > 0, self._rising_s, self._falling_s)).T[:, :, None]
+        inverse = np.reciprocal(1 - step * self._delay)
         plain = (first - beyond) * inverse
-        timed = plain * ((inverse - 1) / self.rate) - self.duration_s * beyond * inverse
-        parts = _REAL_PARTS @ np.concatenate([plain, timed]).reshape(4, -1)
-        return parts.view(float).reshape(1, 4 * len(poles), 2 * self.count) / np.sqrt(2 * self.samples)
+        timed = (plain - (first + (self.samples - 1) * beyond)) * inverse
+        # Scaled last, so that the second column of a real pole is exactly zero.
+        parts = (_REAL_PARTS @ np.concatenate([plain, timed]).reshape(4, -1)).view(float) * self._units
+        return parts.reshape(1, 4 * len(poles), 2 * self.count)
 
     def _transform(self, rows: Floats) -> Floats:
         return _low_bins(rows if self._presence is None else rows * self._presence[:, None], self.count)

@@ -19,10 +19,10 @@ def of_noise(fit: Fit) -> Floats:
 def with_model_errors(fit: Fit, drift: float) -> tuple[Poles, Floats]:
     """The poles, and their doubts, for what the model may lack. `drift` counts as two standard deviations.
 
-    Where many terms or coloured noise show, more terms lie hidden.
+    Where anything shows besides a few swings on a level in white noise, more terms lie hidden.
     """
     poles, doubts = fit.poles, np.abs(drift / 2 * fit.poles[:, None, None]) ** 2 * np.eye(2)
-    if len(poles) >= FEW_TERMS or fit.noise.coloured:
+    if len(poles) >= FEW_TERMS or fit.noise.coloured or fit.trend > 1 or not terms.swinging(fit).all():
         poles, hidden = with_hidden_terms(fit)
         doubts += _by_term(hidden)
     if fit.noise.coloured:

@@ -11,6 +11,7 @@ from modemeter.steps.exponentials import complex_weights, peak_times
 
 _RIDGE = 1e-13
 _MOST_RETRIES = 5
+_FIRST_DAMPING = 10.0  # noise variances that a step of one width must gain
 _PRODUCTS = np.array([[2.0, 0.0], [2.0, 2.0], [3.0, 1.0]])  # multiples of sigma and of ω
 
 TIED = slice(1, 1 + len(_PRODUCTS))
@@ -65,25 +66,27 @@ class Fit:
 
         It stops when a step would gain less than `tolerance` noise variances.
         """
-        fit, damping, count = self, 1e-5, len(self.poles)
-        for _ in range(steps if count else 0):
+        fit, damping = self, _FIRST_DAMPING
+        for _ in range(steps if len(self.poles) else 0):
             curvature, slope = fit.normal_equations
-            # Near the real axis ω has no curvature. Its steps would then be unbounded, and stall all the others.
-            both = curvature.diagonal().reshape(2, -1)
-            scale, least = np.diag(np.maximum(both, both[0]).ravel()), tolerance * max(fit.cost / fit.white.size, 1e-6)
+            variance = max(fit.cost / fit.white.size, 1e-6)
+            # A wave is linear in its pole only within the width of its peak, so steps are measured in those widths.
+            width = np.abs(fit._free.real) + 2 / self.bins.duration_s
+            scale, least = variance / np.concatenate([width, width]) ** 2, tolerance * variance
             for _ in range(_MOST_RETRIES):
-                step = np.linalg.solve(curvature + damping * scale, slope)
-                if not step @ slope > least:
+                step = np.linalg.solve(curvature + np.diag(damping * scale), slope)
+                if not (promised := step @ (slope + damping * scale * step)) > least:
                     return fit
                 trial = self.changed(poles=fit.moved(step))
                 if trial.cost < fit.cost:
                     break
-                damping = max(20 * damping, 1e-6)
+                damping *= 15
             else:
                 return fit
-            fit, gain, damping = trial, fit.cost - trial.cost, damping / 10
+            fit, gain = trial, fit.cost - trial.cost
             if gain < least:
                 break
+            damping *= 1 / 3 if gain > 0.6 * promised else 1 if gain > 0.25 * promised else 3
         return fit
 
     def moved(self, step: Floats) -> Poles:
@@ -91,29 +94,30 @@ class Fit:
         poles, top = self.poles + complex_weights(self._untied(step)), min(1.1 * self.bins.top, np.pi * self.bins.rate)
         return np.minimum(np.maximum(poles.real, -top), top / 4) + 1j * np.minimum(np.abs(poles.imag), top)
 
+    @functools.cached_property
+    def _free(self) -> Poles:
+        return np.concatenate([self.poles[: TIED.start], self.poles[TIED.stop :]]) if self.distorted else self.poles
+
     def _untied(self, free: Floats) -> Floats:
         return _ties(len(self.poles)) @ free if self.distorted else free
 
     @functools.cached_property
     def jacobian(self) -> Floats:
         """Kaufman's approximation, for the free sigmas and then the free ω: (channels, 2 poles, bins)."""
-        count = len(self.poles)
-        slopes = self.beyond(self._slopes)
-        turned = np.concatenate([slopes[:, count:], -slopes[:, :count]], axis=1)
+        count, slopes = len(self.poles), self.beyond(self._slopes)
         weights = self._coefficients[:, 0, self.trend :, None]
-        by_sigma, by_omega = weights * slopes, weights * turned
-        jacobian = np.concatenate([part[:, :count] + part[:, count:] for part in (by_sigma, by_omega)], axis=1)
+        a, b, real, imaginary = weights[:, :count], weights[:, count:], slopes[:, :count], slopes[:, count:]
+        jacobian = np.concatenate([a * real + b * imaginary, a * imaginary - b * real], axis=1)
         return _ties(count).T @ jacobian if self.distorted else jacobian
 
     @functools.cached_property
     def normal_equations(self) -> tuple[Floats, Floats]:
         """J'J and J'r."""
-        free = np.delete(self.poles, TIED) if self.distorted else self.poles
-        count, jacobian = len(free), self.noise.decorrelate(self.jacobian)
+        count, jacobian = len(self._free), self.noise.decorrelate(self.jacobian)
         curvature = (jacobian @ jacobian.mT).sum(axis=0)
         diagonal = curvature.reshape(-1)[:: 2 * count + 1]
         diagonal += _RIDGE * diagonal + 1e-30
-        diagonal[count:] += free.imag == 0
+        diagonal[count:] += self._free.imag == 0
         return curvature, (jacobian @ self.white[:, :, None]).sum(axis=0)[:, 0]
 
     @functools.cached_property

@@ -9,9 +9,9 @@ import numpy as np
 
 from modemeter.arrays import Floats, Poles
 from modemeter.automatic.fit import Fit
-from modemeter.automatic.terms import swinging
+from modemeter.automatic.terms import prices, swinging
 
-_HIDDEN = 2  # how many such terms a crowded window is taken to have
+_BARELY = 10.0  # times its price: a swing that explains less could as well have stayed hidden
 _DIRECTIONS = (1j - 0.08, 1j - 0.2, 1j - 0.6, -1 + 0j)  # of their poles: three swings, and a plain decay
 _FREQUENCIES, _SIZES = 48, 4
 _SMALLEST, _LARGEST = 10.0, 0.1  # in each channel: in noise variances, and as a share of the largest swing
@@ -28,7 +28,10 @@ def with_hidden_terms(fit: Fit) -> tuple[Poles, Floats]:
     evidence, moves, added = (np.concatenate(part) for part in zip(*each, strict=True))
     weights = np.exp(evidence - evidence.max())
     move, spread = (np.tensordot(weights / weights.sum(), part, axes=2) for part in (moves, added + moves * moves.mT))
-    return fit.moved(move[:, 0]), fit.for_all_poles(_HIDDEN * (spread - move * move.T))
+    # One such term is assumed, and another for each that only just shows.
+    barely = fit.gains < _BARELY * prices(fit.poles, fit.gains, fit.bins.channels, fit.bins.count)
+    count = 1 + np.count_nonzero(barely & (fit.poles.imag > 0))
+    return fit.moved(move[:, 0]), fit.for_all_poles(count * (spread - move * move.T))
 
 
 def _with_one_more(fit: Fit, poles: Poles, sizes: Floats) -> tuple[Floats, Floats, Floats]:
@@ -50,10 +53,12 @@ def _with_one_more(fit: Fit, poles: Poles, sizes: Floats) -> tuple[Floats, Float
         return values.reshape(channels, count, 2, -1).swapaxes(0, 1).reshape(count, 2 * channels, -1)
 
     own = by_pole(np.broadcast_to(own.clip(0), (channels, count, 2)))
-    overlap, seen = by_pole(columns @ fit.noise.decorrelate(fit.jacobian).mT), by_pole(columns @ fit.white[:, :, None])
+    overlap = by_pole(columns @ fit.noise.decorrelate(fit.jacobian).mT)
+    curvature, slope = fit.normal_equations
+    # What the poles could still take up, where their fit has stopped short, is no sign of a further term.
+    seen = by_pole(columns @ fit.white[:, :, None]) - overlap @ np.linalg.solve(curvature, slope[:, None])
     variance = 1 / (own + 1 / sizes[:, None, None, None])
 
-    curvature = fit.normal_equations[0]
     left, pull = curvature - (variance * overlap).mT @ overlap, overlap.mT @ (variance * seen)
     covariance = np.linalg.inv(left)
     move = covariance @ pull

@@ -1,6 +1,7 @@
 """Find the terms of a ringdown: of all models, the one that describes the window most briefly."""
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _FEW_LOST = 0.05
 _LOUDNESS_COST = 20.0
 _QUIET = 0.1  # of a channel's variance
 _BEYOND_DOUBT = 100.0  # times its price: a term that explains so much is no suspect
+_SAFE = 20.0  # times its price: in white noise, the other terms do not make up for one that explains so much
 _BLENDED = 0.5  # of a swing's frequency: how far from its harmonic a blend with faint modes may lie
 _CLEARLY = 20.0  # as 2 log odds
 _MOST_CHANNELS = 6  # with more, the search starts on their principal components
@@ -36,6 +38,7 @@ class Search:
         numbers = 2 * self.bins.count * float(self.bins.coverage.min())
         self.max_order = int(min(max_order, numbers / (2 + 1 / self.bins.channels)))
         self.trend_price = self.bins.channels + 3 * np.sqrt(2 * self.bins.channels) + 2
+        self._lengths: WeakKeyDictionary[Fit, float] = WeakKeyDictionary()
 
     def best(self) -> Fit:
         """The chosen terms, fitted to the end."""
@@ -54,6 +57,11 @@ class Search:
 
     def length(self, fit: Fit) -> float:
         """-2 log of the evidence for a settled fit: its residual, and the price of stating each term."""
+        if fit not in self._lengths:
+            self._lengths[fit] = self._length(fit)
+        return self._lengths[fit]
+
+    def _length(self, fit: Fit) -> float:
         # In a short window, a hump of noise describes a large, brief swing almost as well. Noise is seldom that loud.
         left = fit.residual / fit.noise.weight
         loudness = _LOUDNESS_COST * np.log(np.vecdot(left, left) / len(self.record.y) + _QUIET).sum()
@@ -80,7 +88,7 @@ class Search:
             return tied
         if len(fit.poles) > FEW_TERMS:
             fit = self._parted(fit)
-        from_above = self._polished(self._pruned(self._settled(fit), patience=self.max_order), patience=2)
+        from_above = self._polished(self._flattened(self._pruned(self._settled(fit), self.max_order)), patience=2)
         # Many terms that fit ambient noise can hold each other in place, so it starts from a few as well.
         if len(from_above.poles) <= FEW_TERMS and not from_above.noise.coloured:
             return from_above
@@ -115,9 +123,9 @@ class Search:
 
     def _polished(self, fit: Fit, patience: int) -> Fit:
         """With what more pays, and without what does not."""
-        fit = self._grown(self._settled(fit))
-        while (simpler := self._pruned(fit, patience)) is not fit:
-            fit = simpler
+        fit = self._pruned(self._grown(self._settled(fit)), patience)
+        while (flatter := self._flattened(fit)) is not fit:
+            fit = self._pruned(flatter, patience)
         return fit
 
     def _parted(self, fit: Fit) -> Fit:
@@ -236,8 +244,10 @@ class Search:
             and misses < patience
             and fit.noise.length + _LOUDNESS_COST * np.log(_QUIET) * self.bins.channels < shortest
         ):
-            weakest = fixed + (fit.gains / self._weighted_prices(fit))[fixed:].argmin()
-            fit = self._with_trend(self._variant(fit, np.delete(fit.poles, weakest), fit.trend))
+            margins = (fit.gains / self._weighted_prices(fit))[fixed:]
+            if patience <= 2 and margins.min() > _SAFE and not fit.noise.coloured:
+                break
+            fit = self._with_trend(self._variant(fit, np.delete(fit.poles, fixed + margins.argmin()), fit.trend))
             misses += 1
             if (length := self.length(fit)) < shortest:
                 best, shortest, misses = fit, length, 0
@@ -245,12 +255,13 @@ class Search:
                 dearest = np.sort(self._weighted_prices(fit))[::-1][: patience - misses]
                 if length - shortest > dearest.sum():
                     break
-        while best.trend > 1:
-            fit = self._variant(best, best.poles, best.trend - 1)
-            if self.length(fit) >= self.length(best):
-                break
-            best = fit
         return best
+
+    def _flattened(self, fit: Fit) -> Fit:
+        """Without the polynomial terms that do not pay."""
+        while fit.trend > 1 and self.length(flatter := self._variant(fit, fit.poles, fit.trend - 1)) < self.length(fit):
+            fit = flatter
+        return fit
 
     def _with_trend(self, fit: Fit, colour: bool = True) -> Fit:
         """With more polynomial terms, if they pay."""

@@ -17,6 +17,7 @@ def fit_swing(record: Record, swing: Swing, max_order: int, trim: bool) -> Ringd
     part = record.between(swing.start, swing.stop)
     if not part.y.size:
         return None
+    whole = None
     # Modes that die quickly, or that beat, can look like an onset. Then one fit explains the record from its start.
     if swing.earliest == 0 < swing.start and swing.latest / record.rate * record.top_hz < 1.01 * LONG_CYCLES:
         whole = fit_ringdown(record.between(0, swing.latest), max_order)
@@ -25,7 +26,8 @@ def fit_swing(record: Record, swing: Swing, max_order: int, trim: bool) -> Ringd
     ringdown = fit_ringdown(part, max_order)
     earlier = _earliest_fit(record, ringdown, max(swing.earliest, swing.start - _FURTHEST_BACK * record.block))
     if earlier <= swing.start - record.block:
-        longer = fit_ringdown(record.between(earlier, swing.stop), max_order)
+        same = whole if (earlier, swing.stop) == (0, swing.latest) else None
+        longer = same or fit_ringdown(record.between(earlier, swing.stop), max_order)
         if longer.swings.sum() <= ringdown.swings.sum() + 1 and longer.misfit_beside(ringdown) < 1.5:
             ringdown = longer
     if trim and ringdown.fit.noise.coloured and (stop := _sunk(ringdown)) < 0.75 * len(ringdown.record.y):
