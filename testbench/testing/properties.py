@@ -17,7 +17,7 @@ from hypothesis import reject
 from modemeter import Mode
 from modemeter.arrays import Samples
 from testbench.pmu.randomness import Draws
-from testbench.scoring.matching import judge
+from testbench.scoring.matching import judge, match
 from testbench.scoring.reach import Target, Yardstick
 from testbench.study.attempts import seed_chance
 from testbench.study.estimators import Estimator, Spec, find_estimator, named_specs
@@ -117,12 +117,19 @@ class _Bench:
         window = self.windows[trial]
         return self.estimator(replace(window, values=change(window.values)), self.yardstick.band_hz)
 
+    def paired(self, modes: Sequence[Mode]) -> dict[int, Mode]:
+        """The estimate of each clear mode. A faint neighbour does not get it, though noise may put it nearer to that."""
+        natural = [mode for mode in modes if not mode.forced]
+        true = np.array([self.yardstick.targets[k].pole for k in self.clear])
+        pairs = match(true, np.array([mode.pole for mode in natural], dtype=complex), self.yardstick.match_limit)
+        return {self.clear[row]: natural[column] for row, column in pairs.items()}
+
     @functools.cached_property
-    def matched(self) -> list[tuple[Mode | None, ...]]:
-        return [judge(self.modes(trial), self.yardstick).matched for trial in range(_TRIALS)]
+    def matched(self) -> list[dict[int, Mode]]:
+        return [self.paired(self.modes(trial)) for trial in range(_TRIALS)]
 
     def error(self, k: int) -> float:
-        target, found = self.yardstick.targets[k], [mode for trial in self.matched if (mode := trial[k])]
+        target, found = self.yardstick.targets[k], [trial[k] for trial in self.matched if k in trial]
         if len(found) < _TRIALS:
             self.breach(f"In {_TRIALS - len(found)} of {_TRIALS} trials, {_name(target)} is missed.")
         return math.sqrt(np.mean([abs(mode.pole - target.pole) ** 2 for mode in found]))
@@ -138,15 +145,16 @@ class _Bench:
         return errors
 
     def unmoved_by(self, what: str, change: Callable[[Samples], Samples]) -> None:
-        before, after = (judge(self.modes(0, each), self.yardstick) for each in (np.copy, change))
+        before, after = (self.modes(0, each) for each in (np.copy, change))
         for k in self.clear:
-            target, old, new = self.yardstick.targets[k], before.matched[k], after.matched[k]
+            target, old, new = self.yardstick.targets[k], self.paired(before).get(k), self.paired(after).get(k)
             if not old or not new:
                 self.breach(f"{'When' if old else 'Before'} {what}, {_name(target)} is missed.")
             elif (moved := abs(new.pole - old.pole) / _least(target)) > _SAME:
                 self.breach(f"When {what}, {_name(target)} moves by {moved:.3g} times its bound.")
-        if len(before.spurious) != len(after.spurious):
-            self.breach(f"When {what}, the spurious modes go from {len(before.spurious)} to {len(after.spurious)}.")
+        were, are = (len(judge(modes, self.yardstick).spurious) for modes in (before, after))
+        if were != are:
+            self.breach(f"When {what}, the spurious modes go from {were} to {are}.")
 
 
 def resolved(estimator: Spec | Estimator) -> Estimator:

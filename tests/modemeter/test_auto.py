@@ -258,6 +258,21 @@ def test_ambient_shapes_have_the_size_and_the_phases_of_the_swing(generator):
         assert mode.amplitude[largest] == pytest.approx(np.sqrt(2) * abs(shape[largest]), rel=0.2)
 
 
+@pytest.mark.parametrize(
+    ("poles", "arrived"),
+    [
+        ([-0.03 + 2.9j, -0.7 + 5.9j, -0.85 + 7.8j, -0.75 + 12.3j], "#....####.#######.#.##"),
+        ([-0.2 + 3j, -1.1 + 9j, -1.2 + 12j], "#...#..####.####..######"),
+    ],
+)
+def test_a_brief_mode_does_not_slip_a_cycle_in_a_long_gap(poles, arrived):
+    """Each mark is half a second, and each trial has other phases."""
+    kept = np.repeat([mark == "#" for mark in arrived], 15)
+    for generator in generators(10):
+        clean = ringdown(poles, np.exp(2j * np.pi * generator.random(len(poles))), duration_s=len(arrived) / 2)
+        assert_within_doubt(modemeter.estimate(np.where(kept, noisy(clean, 40, generator), np.nan), 30), poles)
+
+
 def test_ambient_data_survive_gaps_spikes_a_step_and_a_drift(generator):
     y = steady(generator) + 0.02 * generator.standard_normal((18000, 1)).cumsum(axis=0)
     y[7000:] += 12

@@ -226,6 +226,7 @@ def test_intervals_hold_the_eigenvalues_of_a_grid_that_swings_linearly(name, ove
     print(held)
     assert np.min(held) >= 0.91
     if name == "wscc9-load-step" and np.max(held) > 0.98:
+        assert np.mean(held) <= 0.99
         pytest.xfail("the intervals allow for hidden modes, and this grid happens to have none")
     assert np.max(held) <= 0.98
 

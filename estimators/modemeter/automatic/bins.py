@@ -58,10 +58,7 @@ class Bins:
     def _waves(self, poles: Poles) -> Floats:
         # The closed form below is 0/0 for an undamped wave on a bin.
         if self._presence is not None or np.abs(poles.real).min(initial=1) * self.duration_s < 1e-3:
-            time = np.arange(self.samples) / self.rate
-            wave = waves(time, poles).T
-            plain = np.concatenate([wave.real, -wave.imag])
-            return self._transform(np.concatenate([plain, plain * time])[None])
+            return self._sampled(poles)
         # The transform of z^n is a geometric series.
         both = np.concatenate([poles, poles.conj()])[:, None]
         step, first, beyond = np.exp(both * np.where(both.real > 0, self._rising_s, self._falling_s)).T[:, :, None]
@@ -71,6 +68,17 @@ class Bins:
         # Scaled last, so that the second column of a real pole is exactly zero.
         parts = (_REAL_PARTS @ np.concatenate([plain, timed]).reshape(4, -1)).view(float) * self._units
         return parts.reshape(1, 4 * len(poles), 2 * self.count)
+
+    def _sampled(self, poles: Poles) -> Floats:
+        """Re and -Im share one complex transform, which at an awkward length is far quicker than two real ones."""
+        time = np.arange(self.samples) / self.rate
+        wave = waves(time, poles).T
+        rows = np.array([[wave, wave * time]])
+        spectra = np.fft.fft(rows if self._presence is None else rows * self._presence[:, None, None])
+        up, down = spectra[..., : self.count], spectra[..., -np.arange(self.count)].conj()
+        parts = np.concatenate([up + down, 1j * (poles.imag != 0)[:, None] * (up - down)], axis=2)
+        columns = np.ascontiguousarray(parts).view(float) / np.sqrt(2 * self.samples)
+        return columns.reshape(len(parts), 4 * len(poles), 2 * self.count)
 
     def _transform(self, rows: Floats) -> Floats:
         return _low_bins(rows if self._presence is None else rows * self._presence[:, None], self.count)

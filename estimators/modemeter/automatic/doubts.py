@@ -4,7 +4,7 @@ import numpy as np
 
 from modemeter.arrays import Floats, Poles
 from modemeter.automatic import terms
-from modemeter.automatic.fit import Fit
+from modemeter.automatic.fit import Fit, by_term
 from modemeter.automatic.hidden import with_hidden_terms
 from modemeter.automatic.search import FEW_TERMS
 
@@ -13,27 +13,24 @@ _FLAT_SHARES = np.logspace(-3, 2, 11)  # how high other noise may stand, as a sh
 
 
 def of_noise(fit: Fit) -> Floats:
-    return _by_term(fit.covariance)
+    return by_term(fit.covariance)
 
 
 def with_model_errors(fit: Fit, drift: float) -> tuple[Poles, Floats]:
-    """The poles, and their doubts, for what the model may lack. `drift` counts as two standard deviations.
-
-    Where anything shows besides a few swings on a level in white noise, more terms lie hidden.
-    """
+    """The poles, and their doubts, for what the model may lack. `drift` counts as two standard deviations."""
     poles, doubts = fit.poles, np.abs(drift / 2 * fit.poles[:, None, None]) ** 2 * np.eye(2)
-    if len(poles) >= FEW_TERMS or fit.noise.coloured or fit.trend > 1 or not terms.swinging(fit).all():
+    if not _is_bare(fit):
         poles, hidden = with_hidden_terms(fit)
-        doubts += _by_term(hidden)
+        doubts += by_term(hidden)
     if fit.noise.coloured:
         for k in np.flatnonzero(terms.swinging(fit)).tolist():
             doubts[k] += of_random_loads(fit, k) * np.eye(2)
     return poles, doubts
 
 
-def _by_term(covariance: Floats) -> Floats:
-    count = len(covariance) // 2
-    return covariance.reshape(2, count, 2, count)[:, np.arange(count), :, np.arange(count)]
+def _is_bare(fit: Fit) -> bool:
+    """Whether nothing shows but a few swings on a level in white noise. Otherwise more terms lie hidden."""
+    return bool(len(fit.poles) < FEW_TERMS and terms.swinging(fit).all() and fit.trend == 1 and not fit.noise.coloured)
 
 
 def of_random_loads(fit: Fit, k: int) -> float:

@@ -25,6 +25,12 @@ def products(pole: complex) -> Poles:
     return _PRODUCTS @ np.array([pole.real, 1j * pole.imag])
 
 
+def by_term(covariance: Floats) -> Floats:
+    """A covariance of all sigmas, then all ω, as one of sigma and ω for each term."""
+    count = len(covariance) // 2
+    return covariance.reshape(2, count, 2, count)[:, np.arange(count), :, np.arange(count)]
+
+
 @functools.cache
 def _ties(count: int) -> Floats:
     """How all sigmas and then all ω of a distorted fit move with those that are free."""

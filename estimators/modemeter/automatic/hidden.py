@@ -9,7 +9,7 @@ import numpy as np
 
 from modemeter.arrays import Floats, Poles
 from modemeter.automatic.fit import Fit
-from modemeter.automatic.terms import prices, swinging
+from modemeter.automatic.terms import margins, swinging
 
 _BARELY = 10.0  # times its price: a swing that explains less could as well have stayed hidden
 _DIRECTIONS = (1j - 0.08, 1j - 0.2, 1j - 0.6, -1 + 0j)  # of their poles: three swings, and a plain decay
@@ -24,39 +24,38 @@ def with_hidden_terms(fit: Fit) -> tuple[Poles, Floats]:
     omega = np.geomspace(omega.min() / 3, min(2 * omega.max(), fit.bins.top), _FREQUENCIES)
     largest = _LARGEST * fit.sizes[swings].max() / fit.bins.channels
     sizes = np.geomspace(min(_SMALLEST, largest), largest, _SIZES)
-    each = [_with_one_more(fit, omega * direction, sizes) for direction in _DIRECTIONS]
+    each = [with_one_more(fit, fit.bins.columns(omega * direction), sizes) for direction in _DIRECTIONS]
     evidence, moves, added = (np.concatenate(part) for part in zip(*each, strict=True))
     weights = np.exp(evidence - evidence.max())
     move, spread = (np.tensordot(weights / weights.sum(), part, axes=2) for part in (moves, added + moves * moves.mT))
     # One such term is assumed, and another for each that only just shows.
-    barely = fit.gains < _BARELY * prices(fit.poles, fit.gains, fit.bins.channels, fit.bins.count)
-    count = 1 + np.count_nonzero(barely & (fit.poles.imag > 0))
+    count = 1 + np.count_nonzero((margins(fit) < _BARELY) & (fit.poles.imag > 0))
     return fit.moved(move[:, 0]), fit.for_all_poles(count * (spread - move * move.T))
 
 
-def _with_one_more(fit: Fit, poles: Poles, sizes: Floats) -> tuple[Floats, Floats, Floats]:
+def with_one_more(fit: Fit, columns: Floats, sizes: Floats) -> tuple[Floats, Floats, Floats]:
     """For each size and pole of a further term: the log of its evidence, and the free poles' move and added covariance.
 
-    The term's amplitudes are Gaussian, with a size for their variance.
+    The poles are given as `Bins.columns`. The term's amplitudes are Gaussian, with a size for their variance.
     """
-    count, channels = len(poles), fit.bins.channels
-    waves = fit.bins.columns(poles)[:, : 2 * count] * fit.noise.colour[:, None]
+    count, channels = columns.shape[1] // 4, fit.bins.channels
+    waves = columns[:, : 2 * count] * fit.noise.colour[:, None]
     pairs: Floats = np.stack(np.split(waves, 2, axis=1), axis=2)
     pairs /= np.sqrt((pairs**2).sum(axis=(2, 3), keepdims=True))
     flat = (len(pairs), 2 * count, -1)
     pairs = fit.beyond(pairs.reshape(flat)).reshape(pairs.shape)
     # Turned so that the two amplitudes in a channel are independent. `own` is what the data then say of each.
     own, turn = np.linalg.eigh(pairs @ pairs.mT)
-    columns = (turn.mT @ pairs).reshape(flat)
+    turned = (turn.mT @ pairs).reshape(flat)
 
     def by_pole(values: Floats) -> Floats:
         return values.reshape(channels, count, 2, -1).swapaxes(0, 1).reshape(count, 2 * channels, -1)
 
     own = by_pole(np.broadcast_to(own.clip(0), (channels, count, 2)))
-    overlap = by_pole(columns @ fit.noise.decorrelate(fit.jacobian).mT)
+    overlap = by_pole(turned @ fit.noise.decorrelate(fit.jacobian).mT)
     curvature, slope = fit.normal_equations
     # What the poles could still take up, where their fit has stopped short, is no sign of a further term.
-    seen = by_pole(columns @ fit.white[:, :, None]) - overlap @ np.linalg.solve(curvature, slope[:, None])
+    seen = by_pole(turned @ fit.white[:, :, None]) - overlap @ np.linalg.solve(curvature, slope[:, None])
     variance = 1 / (own + 1 / sizes[:, None, None, None])
 
     left, pull = curvature - (variance * overlap).mT @ overlap, overlap.mT @ (variance * seen)

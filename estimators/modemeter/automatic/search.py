@@ -7,8 +7,9 @@ import numpy as np
 
 from modemeter.arrays import Flags, Floats, Indices, Poles, Samples
 from modemeter.automatic import terms
+from modemeter.automatic.aliases import Aliases
 from modemeter.automatic.bins import MOST_TREND, Bins
-from modemeter.automatic.fit import HARMONIC, TIED, Fit, products
+from modemeter.automatic.fit import HARMONIC, TIED, Fit, by_term, products
 from modemeter.automatic.intervals import is_vague
 from modemeter.automatic.noise import FLOOR, Noise, coloured_noise, looks_white, white_noise
 from modemeter.automatic.record import Record
@@ -17,6 +18,7 @@ from modemeter.steps.trend import remove_trend
 
 FEW_TERMS = 5
 _FEW_LOST = 0.05
+_MOST_MOVES = 4
 _LOUDNESS_COST = 20.0
 _QUIET = 0.1  # of a channel's variance
 _BEYOND_DOUBT = 100.0  # times its price: a term that explains so much is no suspect
@@ -109,7 +111,7 @@ class Search:
         rest = rest[(np.abs(rest.imag[:, None] - products(pole)[1:].imag) > terms.NEAR * pole.imag).all(axis=1)]
         tied = Fit(self.bins, fit.noise, np.concatenate([[pole], products(pole), rest]), fit.trend, distorted=True)
         tied = self._polished(tied.refined(), patience=2)
-        seen = tied.gains[HARMONIC] > self._prices(tied.poles, tied.gains)[HARMONIC] and terms.is_harmonic(tied)
+        seen = terms.margins(tied)[HARMONIC] > 1 and terms.is_harmonic(tied)
         # Large swings do have harmonics, so this wins a near tie with a mode that happens to lie there.
         return tied if seen and not tied.noise.coloured and self.length(tied) < self.length(fit) + _CLEARLY else fit
 
@@ -130,7 +132,7 @@ class Search:
 
     def _parted(self, fit: Fit) -> Fit:
         """With one of the largest terms split, if that pays. In a crowd, the others hide that it is a blend."""
-        if len(fit.poles) + np.count_nonzero(fit.poles.imag) + 2 > self.max_order:
+        if not self._has_room(fit):
             return fit
         guesses = [poles for k in np.argsort(-fit.sizes)[:3] for poles in self._split(fit, fit.poles[k])]
         return min([fit, *(self._variant(fit, poles, fit.trend, colour=False) for poles in guesses)], key=self.length)
@@ -146,7 +148,26 @@ class Search:
                 if self.length(fits[-1]) > self.length(start) - 2:
                     break
                 start = fits[-1]
-        return min(fits, key=self.length)
+        fit = min(fits, key=self.length)
+        return self._off_aliases(fit) if self.record.long_gaps(2 * self.record.block).mean() > _FEW_LOST else fit
+
+    def _off_aliases(self, fit: Fit) -> Fit:
+        """With its terms moved to other places in the band, for as long as that pays."""
+        aliases = Aliases(
+            self.bins, self.record.top_hz, lambda f, poles: self._variant(f, poles, f.trend, colour=False)
+        )
+        for _ in range(_MOST_MOVES):
+            lasting = np.count_nonzero(fit.poles.real * self.bins.duration_s > -3)  # many of them are ambient noise
+            if not len(fit.poles) or lasting > FEW_TERMS or not self._has_room(fit):
+                break
+            if self.length(best := min(aliases.rivals(fit), key=self.length)) > self.length(fit) - 2:
+                break
+            fit = best
+        return fit
+
+    def _has_room(self, fit: Fit) -> bool:
+        """Whether the order allows one more swing."""
+        return bool(len(fit.poles) + np.count_nonzero(fit.poles.imag) + 2 <= self.max_order)
 
     def _filled(self, fit: Fit) -> Samples:
         """The slow samples, with the fit's values in the gaps as far as they stay within the data's range."""
@@ -232,11 +253,14 @@ class Search:
         doubt = np.sqrt(np.abs(fit.covariance.diagonal()).reshape(2, count).sum(axis=0))
         apart = np.abs(fit.poles[:, None] - np.append(fit.poles, 0))
         np.fill_diagonal(apart, np.inf)
-        strong = fit.gains > 3 * self._prices(fit.poles, fit.gains)
+        strong = terms.margins(fit) > 3
         return bool((strong & (doubt < 0.1 * apart.min(axis=1)) & (fit.poles.real < -2 * doubt)).all())
 
     def _pruned(self, fit: Fit, patience: int) -> Fit:
-        """Take away the weakest term again and again, and return the best model on the way."""
+        """Take away the weakest term again and again, and return the best model on the way.
+
+        It gives up after `patience` steps without a gain, or where all terms are safe. With `max_order` it does not.
+        """
         best, shortest, misses = fit, self.length(fit), 0
         # Fewer terms leave more noise, so once that alone is longer than the best, nothing further on can win.
         while (
@@ -245,7 +269,7 @@ class Search:
             and fit.noise.length + _LOUDNESS_COST * np.log(_QUIET) * self.bins.channels < shortest
         ):
             margins = (fit.gains / self._weighted_prices(fit))[fixed:]
-            if patience <= 2 and margins.min() > _SAFE and not fit.noise.coloured:
+            if patience < self.max_order and margins.min() > _SAFE and not fit.noise.coloured:
                 break
             fit = self._with_trend(self._variant(fit, np.delete(fit.poles, fixed + margins.argmin()), fit.trend))
             misses += 1
@@ -276,7 +300,7 @@ class Search:
     def _grown(self, fit: Fit, colour: bool = True) -> Fit:
         """Add what is most like the residual, for as long as that pays."""
         fit, most = self._with_trend(fit, colour), len(fit.poles) + (self.max_order if colour else FEW_TERMS)
-        while len(fit.poles) < most and len(fit.poles) + np.count_nonzero(fit.poles.imag) + 2 <= self.max_order:
+        while len(fit.poles) < most and self._has_room(fit):
             pole, gain = strongest_left(fit)
             # Beside another term, the residual shows only a part of what a new one would explain.
             crowded = self._crowded(np.array([pole]), fit.poles)[0]
@@ -309,6 +333,5 @@ def _blurred(fit: Fit) -> Indices:
     """The largest swings, as far as the data fix them too loosely."""
     swings = terms.swinging(fit)
     large = np.flatnonzero(swings & (terms.shares(terms.energies(fit), swings) > 0.5))
-    covariances = fit.covariance.reshape(2, len(swings), 2, len(swings))
-    excess = terms.excess_noise(fit)
-    return np.array([k for k in large if is_vague(fit.poles[k], covariances[:, k, :, k] * excess[k])], dtype=int)
+    covariances = by_term(fit.covariance) * terms.excess_noise(fit)[:, None, None]
+    return np.array([k for k in large if is_vague(fit.poles[k], covariances[k])], dtype=int)

@@ -27,6 +27,12 @@ def prices(poles: Poles, gains: Floats, channels: int, bins: int) -> Floats:
     return amplitude_prices(poles, gains, channels) + (1 + (poles.imag > 0)) * np.log1p(gains) + (np.log(bins) + 3)
 
 
+def margins(fit: Fit, excess: Floats | float = 1.0) -> Floats:
+    """What each term explains over what it costs, if the noise near it is `excess` times what the fit assumed."""
+    gains = fit.gains / excess
+    return gains / prices(fit.poles, gains, fit.bins.channels, fit.bins.count)
+
+
 def amplitude_prices(poles: Poles, gains: Floats, channels: int) -> Floats:
     """The cost of terms whose poles are known."""
     amplitudes = channels * (1 + (poles.imag > 0))

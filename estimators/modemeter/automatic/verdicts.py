@@ -32,7 +32,7 @@ def supported_modes(ringdown: Ringdown, whole: Record, quiet: int) -> tuple[list
     covariances = of_noise(fit) * excess[:, None, None]
     doubts = np.sqrt(np.abs(covariances[:, 0, 0]))
     lasting = fit.poles.real > -3 * doubts - 1 / record.duration_s
-    margins = fit.gains / excess / terms.prices(fit.poles, fit.gains / excess, fit.bins.channels, fit.bins.count)
+    margins = terms.margins(fit, excess)
     shares = terms.shares(terms.energies(fit), ringdown.swings)
     freedom = _COLOURED_FREEDOM if fit.noise.coloured else float(fit.freedom.sum()) / len(fit.freedom)
     # Amplitudes refer to the start of the window if that was moved, and otherwise to the caller's first sample.

@@ -1,0 +1,39 @@
+"""A brief term fits almost as well with a cycle more or less in a long gap, and no small step leads away from there."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from modemeter.arrays import Poles
+from modemeter.automatic.bins import Bins
+from modemeter.automatic.fit import Fit
+from modemeter.automatic.hidden import with_one_more
+
+_MOST_MOVED = 5
+
+
+class Aliases:
+    """Tries brief terms at all frequencies of the band. `refit` gives a fit with other poles as its first guesses."""
+
+    def __init__(self, bins: Bins, top_hz: float, refit: Callable[[Fit, Poles], Fit]) -> None:
+        self._refit, self._width = refit, top_hz / 4
+        self._poles = 1j * np.arange(self._width, 2 * np.pi * top_hz, 0.6 * self._width) - self._width
+        self._columns = bins.columns(self._poles)
+
+    def rivals(self, fit: Fit) -> list[Fit]:
+        """With one more term, with each of the weakest elsewhere, and with one or two in place of several."""
+        weakest = np.argsort(fit.gains)[:_MOST_MOVED]
+        found = [self._added(fit)]
+        found += [self._added(fit.changed(poles=np.delete(fit.poles, k)), fit.poles[k]) for k in weakest]
+        for count in range(2, len(weakest)):
+            one = self._added(fit.changed(poles=np.delete(fit.poles, weakest[:count])).refined(5, tolerance=1))
+            two = self._added(one)
+            found += [one, two, self._added(one, two.poles[-1])]
+        return found
+
+    def _added(self, fit: Fit, tried: complex | None = None) -> Fit:
+        """With the term that would add most if the other poles could move, away from one that was tried."""
+        evidence = with_one_more(fit, self._columns, np.array([fit.sizes.max(initial=0) + fit.cost]))[0][0]
+        if tried is not None:
+            evidence[np.abs(self._poles.imag - tried.imag) < self._width] = -np.inf
+        return self._refit(fit, np.append(fit.poles, self._poles[evidence.argmax()]))
