@@ -118,7 +118,7 @@ class _Bench:
         return self.estimator(replace(window, values=change(window.values)), self.yardstick.band_hz)
 
     def paired(self, modes: Sequence[Mode]) -> dict[int, Mode]:
-        """The estimate of each clear mode. A faint neighbour does not get it, though noise may put it nearer to that."""
+        """The estimate of each clear mode. A faint neighbour does not get it, even if noise puts it nearer there."""
         natural = [mode for mode in modes if not mode.forced]
         true = np.array([self.yardstick.targets[k].pole for k in self.clear])
         pairs = match(true, np.array([mode.pole for mode in natural], dtype=complex), self.yardstick.match_limit)
