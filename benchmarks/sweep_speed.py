@@ -2,10 +2,12 @@
 
 import contextlib
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,9 +43,12 @@ def simulation_s() -> float:
     """The time-domain simulation alone, with ANDES imported and its code generated. It leaves the cache filled."""
     scenario = load_scenario(SCENARIO)
     site = prepare(scenario).site
-    actions, started = plan(scenario.event, site.grid, scenario.duration_s), time.perf_counter()
-    simulate(site.case, actions, scenario.duration_s, site.step_s, scenario.scoring.frequency_limit, silent, None)
-    return time.perf_counter() - started
+    actions, times = plan(scenario.event, site.grid, scenario.duration_s), []
+    for _ in range(3):
+        started = time.perf_counter()
+        simulate(site.case, actions, scenario.duration_s, site.step_s, scenario.scoring.frequency_limit, silent, None)
+        times.append(time.perf_counter() - started)
+    return statistics.median(times)
 
 
 def sweep(study: str, trials: int, workers: int, cached: bool = True) -> Cost:
@@ -69,6 +74,8 @@ def main(page: str) -> None:
         andes_s = simulation_s()
     whole, early = sweep(LATE, TRIALS, 2, cached=False), sweep(EARLY, TRIALS // 10, 2)
     one, two = (sweep(LATE, TRIALS // 4, workers) for workers in (1, 2))
+    with ThreadPoolExecutor(2) as pool:  # what the machine gives two processes that share nothing
+        apart_s = statistics.mean(cost.seconds for cost in pool.map(lambda _: sweep(LATE, TRIALS // 4, 1), range(2)))
     few, many = (sweep(CHEAP, trials, 2) for trials in (TRIALS, 10 * TRIALS))
     runs = [
         ("From 2 s, with the simulation", TRIALS, 2, whole),
@@ -84,8 +91,10 @@ def main(page: str) -> None:
             for name, n, k, c in runs
         ],
         notes=(
-            f"Two workers are {one.seconds / two.seconds:.2f} times as fast as one. One simulation takes "
-            f"{andes_s:.1f} s. A sweep's time includes its start and its report.",
+            f"Two workers are {one.seconds / two.seconds:.2f} times as fast as one. Two separate sweeps side by side, "
+            f"with one worker each, get {2 * one.seconds / apart_s:.2f} times as much done as one alone: that is this "
+            f"machine's limit. One simulation takes {andes_s:.1f} s, as the median of three. A sweep's time "
+            "includes its start and its report.",
         ),
     )
     memory = Table(
