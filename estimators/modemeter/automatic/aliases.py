@@ -17,7 +17,8 @@ class Aliases:
 
     def __init__(self, bins: Bins, top_hz: float, refit: Callable[[Fit, Poles], Fit]) -> None:
         self._refit, self._width = refit, top_hz / 4
-        self._poles = 1j * np.arange(self._width, 2 * np.pi * top_hz, 0.6 * self._width) - self._width
+        omega = np.arange(self._width, 2 * np.pi * top_hz, 0.6 * self._width)
+        self._poles: Poles = 1j * omega.astype(complex) - self._width
         self._columns = bins.columns(self._poles)
 
     def rivals(self, fit: Fit) -> list[Fit]:
