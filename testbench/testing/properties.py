@@ -44,8 +44,8 @@ def noise(estimator: Spec, case: Case, less_db: float = 20, times_bound: float =
     bench = _Bench(estimator, case)
     loud = bench.near_the_bound(times_bound)
     quiet = _Bench(estimator, case, {"pmu.snr_db": case.keys["pmu"]["snr_db"] + less_db})
-    for k, error in loud.items():
-        target, now = quiet.yardstick.targets[k], quiet.error(k)
+    for k in quiet.clear & loud.keys():  # less noise can bring a neighbour into reach, and so blur a mode
+        error, target, now = loud[k], quiet.yardstick.targets[k], quiet.error(k)
         if now > max(error / 2, times_bound * _least(target)):
             quiet.breach(
                 f"With {less_db:g} dB less noise, the error of {_name(target)} goes from {error:.3g} to {now:.3g} 1/s."

@@ -273,6 +273,14 @@ def test_a_brief_mode_does_not_slip_a_cycle_in_a_long_gap(poles, arrived):
         assert_within_doubt(modemeter.estimate(np.where(kept, noisy(clean, 40, generator), np.nan), 30), poles)
 
 
+def test_a_slowly_growing_swing_with_long_gaps_is_not_taken_for_ambient_data():
+    """Two half seconds in five are lost."""
+    for generator in generators(30):
+        y = noisy(ringdown([pole(0.6, -0.005)], np.exp(2j * np.pi * generator.random(1)), duration_s=12), 20, generator)
+        kept = np.repeat(generator.permutation(24) >= 10, 15)
+        assert_within_doubt(modemeter.estimate(np.where(kept, y, np.nan), 30), [pole(0.6, -0.005)])
+
+
 def test_ambient_data_survive_gaps_spikes_a_step_and_a_drift(generator):
     y = steady(generator) + 0.02 * generator.standard_normal((18000, 1)).cumsum(axis=0)
     y[7000:] += 12

@@ -45,6 +45,17 @@ def test_each_property_passes_a_sound_estimator_and_catches_its_fault(holds, fau
         holds(faulty, CASE)
 
 
+@pytest.mark.parametrize(("rate", "snr_db"), [(50, 20), (30, 22)])
+def test_a_mode_with_a_faint_neighbour_raises_no_false_alarm(rate, snr_db):
+    """Kundur's local modes are 0.03 Hz apart. The weaker one comes into the bound as the noise falls."""
+    fault = {"type": "fault", "at_s": 0.2, "clear_s": 0.25, "bus": 7, "reactance_pu": 5.0}
+    pmu = {"rate": rate, "snr_db": snr_db, "buses": [1, 2]}
+    case = testing.Case({"grid": "kundur", "duration_s": 15, "event": [fault], "pmu": pmu, "analysis": {"start_s": 1}})
+    testing.noise("auto", case, less_db=10)
+    with pytest.raises(testing.Breach, match="is missed"):
+        testing.noise(lambda y, rate: [max(sound(y, rate), key=np.real)], case, less_db=10)
+
+
 def test_a_failing_case_is_shrunk_to_the_edge_and_can_be_run(tmp_path):
     def deaf_above_one_hertz(y, rate):
         return [mode.pole for mode in modemeter.estimate(y, rate).modes if mode.frequency_hz < 0.995]

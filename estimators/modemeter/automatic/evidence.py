@@ -29,22 +29,28 @@ def evidence_of_ringdown(ringdown: Ringdown, terms: Flags) -> float:
     )
     sizes, mixtures = np.linalg.svd(swing, full_matrices=False)[1:]
     mixtures = mixtures[sizes >= sizes[0] / 5][: min(_MOST_MIXTURES, terms.sum())]
+    arrived = float(fit.bins.coverage.mean())
     saving = sum(
-        _autoregressive_length(signal @ mix) - _autoregressive_length((signal - swing) @ mix) for mix in mixtures
+        _autoregressive_length(signal @ mix, arrived) - _autoregressive_length((signal - swing) @ mix, arrived)
+        for mix in mixtures
     )
     cost = prices(fit.poles[terms], fit.gains[terms], len(mixtures), fit.bins.count).sum()
-    return float(saving * fit.bins.coverage.mean() - cost)
+    return float(saving - cost)
 
 
-def _autoregressive_length(x: Floats) -> float:
-    """-2 log likelihood under the best of Burg's autoregressions, with the cost of its coefficients."""
+def _autoregressive_length(x: Floats, arrived: float) -> float:
+    """-2 log likelihood under the best of Burg's autoregressions, with the cost of its coefficients.
+
+    Only the share of the samples that `arrived` counts, but the coefficients and the start cost as much as ever.
+    """
     forward, backward, variance = x, x, float(x @ x) / len(x) + FLOOR**2
-    best, start = len(x) * np.log(variance), 0.0
+    best, start = arrived * len(x) * np.log(variance), 0.0
     for order in range(1, min(_MOST_COEFFICIENTS, len(x) // 3) + 1):
         forward, backward = forward[1:], backward[:-1]
         reflection = 2 * (forward @ backward) / (forward @ forward + backward @ backward + len(x) * FLOOR**2)
         forward, backward = forward - reflection * backward, backward - reflection * forward
         variance *= 1 - float(reflection) ** 2
         start -= order * np.log1p(-(reflection**2))  # the first samples have no past to be predicted from
-        best = min(best, len(x) * np.log(variance) + start + _COEFFICIENT_COST * order * len(x) / (len(x) - order - 1))
+        coefficients = _COEFFICIENT_COST * order * len(x) / (len(x) - order - 1)
+        best = min(best, arrived * len(x) * np.log(variance) + start + coefficients)
     return float(best)
