@@ -281,6 +281,17 @@ def test_a_slowly_growing_swing_with_long_gaps_is_not_taken_for_ambient_data():
         assert_within_doubt(modemeter.estimate(np.where(kept, y, np.nan), 30), [pole(0.6, -0.005)])
 
 
+@pytest.mark.parametrize("sigma", [-0.02, 0, 0.02])
+def test_a_harmonic_does_not_blur_the_damping_of_a_level_swing(sigma):
+    """For one level sinusoid of amplitude 1, the bound on sigma is the noise times sqrt(24 / (N T²))."""
+    t, errors = np.arange(450) / 30, []
+    for generator in generators(20):
+        swing = np.exp((sigma + 3.8j) * (t - 7.5) + 2j * np.pi * generator.random())
+        (mode,) = modemeter.estimate((swing + 0.1 * swing**2).real + 0.05 * generator.standard_normal(450), 30).modes
+        errors.append(mode.pole.real - sigma)
+    assert np.sqrt(np.mean(np.square(errors))) < 1.5 * 0.05 * np.sqrt(24 / (450 * 15**2))
+
+
 def test_ambient_data_survive_gaps_spikes_a_step_and_a_drift(generator):
     y = steady(generator) + 0.02 * generator.standard_normal((18000, 1)).cumsum(axis=0)
     y[7000:] += 12

@@ -20,6 +20,7 @@ from modemeter.automatic.events import (
 from modemeter.automatic.evidence import evidence_of_ringdown
 from modemeter.automatic.record import Record
 from modemeter.automatic.ringdown import Ringdown, without_spikes
+from modemeter.automatic.terms import with_a_harmonic
 from modemeter.automatic.verdicts import supported_modes
 from modemeter.automatic.window import fit_swing, is_simpler, runs_through, was_quiet_before
 from modemeter.modes import Decision, Mode
@@ -147,7 +148,7 @@ def _why_ringdown(ringdown: Ringdown, swing: Swing, modes: list[Mode]) -> str | 
         return f"a sudden change sets off a swing, and {change}"
     if not 1 / STANDS_OUT < fall < _PLAIN_FALL:
         return f"the swing is far from steady: {change}"
-    if fit.distorted:
+    if fit.distorted or (ringdown.simple and with_a_harmonic(fit) is not None):
         return f"a large swing and its harmonic leave only white noise, and {change}"
     decaying = all(mode.damping_interval and mode.damping_interval[0] > 0 for mode in modes)
     if not fit.noise.coloured and decaying and len(modes) == len(fit.poles) and fall > _STEADY:

@@ -24,6 +24,7 @@ _QUIET = 0.1  # of a channel's variance
 _BEYOND_DOUBT = 100.0  # times its price: a term that explains so much is no suspect
 _SAFE = 20.0  # times its price: in white noise, the other terms do not make up for one that explains so much
 _BLENDED = 0.5  # of a swing's frequency: how far from its harmonic a blend with faint modes may lie
+_LEVEL = 0.5  # of sigma times the duration: the power of such a swing changes less than e-fold
 _CLEARLY = 20.0  # as 2 log odds
 _MOST_CHANNELS = 6  # with more, the search starts on their principal components
 
@@ -111,6 +112,8 @@ class Search:
         rest = rest[(np.abs(rest.imag[:, None] - products(pole)[1:].imag) > terms.NEAR * pole.imag).all(axis=1)]
         tied = Fit(self.bins, fit.noise, np.concatenate([[pole], products(pole), rest]), fit.trend, distorted=True)
         tied = self._polished(tied.refined(), patience=2)
+        if abs(tied.poles[0].real) * self.bins.duration_s < _LEVEL:  # its drift has its own shape, and unfixes its pole
+            return fit
         seen = terms.margins(tied)[HARMONIC] > 1 and terms.is_harmonic(tied)
         # Large swings do have harmonics, so this wins a near tie with a mode that happens to lie there.
         return tied if seen and not tied.noise.coloured and self.length(tied) < self.length(fit) + _CLEARLY else fit
