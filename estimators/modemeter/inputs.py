@@ -24,7 +24,8 @@ def check_samples(y: ArrayLike) -> Samples:
     if np.iscomplexobj(y):
         raise ValueError("y is complex. Give real signals, such as the magnitude or the angle of a phasor.")
     try:
-        samples: Samples = np.array(np.ma.filled(np.ma.asarray(y, dtype=float), np.nan))
+        plain = y if type(y) is np.ndarray else np.ma.filled(np.ma.asarray(y, dtype=float), np.nan)
+        samples: Samples = np.array(plain, dtype=float)
     except (TypeError, ValueError):
         raise ValueError("y should be an array of numbers, of shape (samples,) or (samples, channels).") from None
     if samples.ndim not in (1, 2) or samples.size == 0:

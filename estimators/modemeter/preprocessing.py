@@ -41,7 +41,8 @@ class Preprocessing:
 
     def __post_init__(self) -> None:
         for name, kind in SETTINGS.items():
-            check_option(name, kind, getattr(self, name))
+            if (value := getattr(self, name)) is not getattr(Preprocessing, name):
+                check_option(name, kind, value)
 
 
 SETTINGS: dict[str, Any] = typing.get_type_hints(Preprocessing)

@@ -138,8 +138,10 @@ def _why_ringdown(ringdown: Ringdown, swing: Swing, modes: list[Mode]) -> str | 
     modes = [mode for mode in modes if not mode.forced]
     if not (modes := [mode for mode in modes if mode.frequency_hz <= record.top_hz] or modes):
         return None
-    middles = record.block * np.arange(len(record.slow)) + record.block // 2
-    moving, third = ((record.slow - ringdown.trend(middles)) / fit.noise.level).T, len(record.slow) // 3
+    moving, third = record.slow, len(record.slow) // 3
+    if fit.trend > 1 or not ringdown.swings.all():
+        moving = moving - ringdown.trend(record.block * np.arange(len(moving)) + record.block // 2)
+    moving = (moving / fit.noise.level).T
     early, late = (float(part.var(axis=1).sum()) + 1e-9 for part in (moving[:, :third], moving[:, -third:]))
     fall = early / late
     change = f"its power {'falls' if fall > 1 else 'grows'} {max(fall, 1 / fall):.3g}-fold"

@@ -38,7 +38,7 @@ class Record:
         """The top of the band, as far as the rate carries it."""
         return min(self.band_hz[1], self.rate / 2)
 
-    @property
+    @functools.cached_property
     def block(self) -> int:
         """How many samples make one of `slow`."""
         return max(min(int(self.rate / (OVERSAMPLING * self.top_hz)), len(self.y) // (2 * MIN_SAMPLES)), 1)

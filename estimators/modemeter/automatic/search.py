@@ -225,7 +225,7 @@ class Search:
 
     def _without_lone(self, fit: Fit, weak: Flags) -> Fit:
         """Without some weak terms. One beside another stays, for the two may only seem weak."""
-        idle = weak & (self._crowded(fit.poles, fit.poles) == 1)
+        idle = weak & (self._crowded(fit.poles, fit.poles) == 1) if weak.any() else weak
         return fit.changed(poles=fit.poles[~idle]) if idle.any() else fit
 
     def _settled(self, fit: Fit, rounds: int = 3, steps: int = 30, tolerance: float = 0.02, colour: bool = True) -> Fit:
