@@ -146,8 +146,9 @@ class _Bench:
 
     def unmoved_by(self, what: str, change: Callable[[Samples], Samples]) -> None:
         before, after = (self.modes(0, each) for each in (np.copy, change))
+        olds, news = self.paired(before), self.paired(after)
         for k in self.clear:
-            target, old, new = self.yardstick.targets[k], self.paired(before).get(k), self.paired(after).get(k)
+            target, old, new = self.yardstick.targets[k], olds.get(k), news.get(k)
             if not old or not new:
                 self.breach(f"{'When' if old else 'Before'} {what}, {_name(target)} is missed.")
             elif (moved := abs(new.pole - old.pole) / _least(target)) > _SAME:

@@ -139,7 +139,7 @@ def _why_ringdown(ringdown: Ringdown, swing: Swing, modes: list[Mode]) -> str | 
     if not (modes := [mode for mode in modes if mode.frequency_hz <= record.top_hz] or modes):
         return None
     moving, third = record.slow, len(record.slow) // 3
-    if fit.trend > 1 or not ringdown.swings.all():
+    if fit.trend > 1 or not ringdown.swings.all():  # otherwise the trend is a level, which no variance sees
         moving = moving - ringdown.trend(record.block * np.arange(len(moving)) + record.block // 2)
     moving = (moving / fit.noise.level).T
     early, late = (float(part.var(axis=1).sum()) + 1e-9 for part in (moving[:, :third], moving[:, -third:]))
